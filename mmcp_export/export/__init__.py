@@ -1,0 +1,1 @@
+"""Settings and the pipeline: a character and settings in, a request and findings out."""

@@ -1,0 +1,84 @@
+"""The one type for everything that we tell a user."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+Severity = Literal["error", "warning", "info"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What is the matter, where, and what to do about it."""
+
+    severity: Severity
+    code: str
+    message: str
+    cure: str = ""
+    bone: str | None = None
+    frame: float | None = None
+    path: str | None = None
+
+    def __str__(self) -> str:
+        place = f"{self.path}: " if self.path else ""
+        return printable(f"{self.severity} [{self.code}] {place}{self.message} {self.cure}".strip())
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Refusal(Exception):
+    """The work cannot go on, for the reasons in `findings`."""
+
+    def __init__(self, *findings: Finding) -> None:
+        super().__init__("\n".join(map(str, findings)))
+        self.findings = findings
+
+
+def error(code: str, message: str, cure: str = "", **place: Any) -> Finding:
+    return Finding("error", code, message, cure, **place)
+
+
+def warning(code: str, message: str, cure: str = "", **place: Any) -> Finding:
+    return Finding("warning", code, message, cure, **place)
+
+
+def info(code: str, message: str, cure: str = "", **place: Any) -> Finding:
+    return Finding("info", code, message, cure, **place)
+
+
+def refusal(code: str, message: str, cure: str = "", **place: Any) -> Refusal:
+    return Refusal(error(code, message, cure, **place))
+
+
+def failed(findings: Iterable[Finding], *, strict: bool = False) -> bool:
+    """Whether there is an error or, when `strict`, a warning."""
+    fatal = ("error", "warning") if strict else ("error",)
+    return any(finding.severity in fatal for finding in findings)
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with whatever could steer a terminal written as an escape."""
+    if text.isprintable():
+        return text
+    return "".join(ascii(c)[1:-1] if _steers(c) else c for c in text)
+
+
+def _steers(character: str) -> bool:
+    reorders = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
+    return reorders or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """The first few names in quotes, and a count of the rest."""
+    quoted = [f'"{name}"' for name in names]
+    rest = len(quoted) - most
+    return ", ".join(quoted[:most]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def distance_text(metres: float) -> str:
+    """A length in the unit that reads best."""
+    if metres < 0.01:
+        return f"{metres * 1000:.1f} mm"
+    return f"{metres * 100:.1f} cm" if metres < 1 else f"{metres:.2f} m"

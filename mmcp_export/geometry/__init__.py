@@ -1,0 +1,1 @@
+"""Axes, rotations, anatomy and retargeting in numpy. Never imports Blender."""

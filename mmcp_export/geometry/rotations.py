@@ -1,0 +1,124 @@
+"""Rotations in bulk. Quaternions are (x, y, z, w) along the last axis."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+IDENTITY = np.array([0.0, 0.0, 0.0, 1.0])
+
+
+def length(vectors: Array) -> Array:
+    result: Array = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return result
+
+
+def unit(vectors: Array) -> Array:
+    """Each vector at length 1. A zero vector stays zero."""
+    result: Array = vectors / np.maximum(length(vectors), 1e-300)[..., None]
+    return result
+
+
+def multiply(a: Array, b: Array) -> Array:
+    """The turn `b`, then the turn `a`."""
+    ax, ay, az, aw = np.moveaxis(a, -1, 0)
+    bx, by, bz, bw = np.moveaxis(b, -1, 0)
+    return np.stack(
+        [
+            aw * bx + ax * bw + ay * bz - az * by,
+            aw * by - ax * bz + ay * bw + az * bx,
+            aw * bz + ax * by - ay * bx + az * bw,
+            aw * bw - ax * bx - ay * by - az * bz,
+        ],
+        axis=-1,
+    )
+
+
+def inverse(quaternions: Array) -> Array:
+    result: Array = quaternions * np.array([-1.0, -1.0, -1.0, 1.0])
+    return result
+
+
+def rotate(quaternions: Array, vectors: Array) -> Array:
+    x, y, z, w = np.moveaxis(quaternions, -1, 0)
+    a, b, c = np.moveaxis(vectors, -1, 0)
+    tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    parts = a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx
+    return np.stack(parts, axis=-1)
+
+
+def to_matrix(quaternions: Array) -> Array:
+    return np.stack([rotate(quaternions, axis) for axis in np.eye(3)], axis=-1)
+
+
+def from_matrix(matrices: Array) -> Array:
+    """The quaternions of rotation matrices."""
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    # Each row is the quaternion times one of its own parts. The largest part divides best.
+    squares = [1 + a - e - i, 1 - a + e - i, 1 - a - e + i, 1 + a + e + i]
+    xy, xz, yz, xw, yw, zw = b + d, c + g, f + h, h - f, c - g, d - b
+    rows = [
+        [squares[0], xy, xz, xw],
+        [xy, squares[1], yz, yw],
+        [xz, yz, squares[2], zw],
+        [xw, yw, zw, squares[3]],
+    ]
+    best = np.argmax(squares, axis=0)
+    return unit(np.stack([np.choose(best, row) for row in rows], axis=-1))
+
+
+def determinant(matrices: Array) -> Array:
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    result: Array = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+    return result
+
+
+def nearest_rotation(matrices: Array) -> Array:
+    """The quaternion of the rotation nearest to each matrix, whatever its scale and shear."""
+    flat = matrices.reshape(-1, 3, 3)
+    size = np.sqrt(np.einsum("nij,nij->n", flat, flat) / 3)
+    flat = flat / np.maximum(size, 1e-150)[:, None, None]
+    # At this size only a rotation has determinant 1, so the slow way is kept for the others.
+    skewed = determinant(flat) < 1 - 1e-11
+    if skewed.any():
+        left, _, right = np.linalg.svd(flat[skewed])
+        left[:, :, 2] *= np.sign(determinant(left @ right))[:, None]
+        flat[skewed] = left @ right
+    return from_matrix(flat).reshape(*matrices.shape[:-2], 4)
+
+
+def orientation(matrices: Array) -> Array:
+    """The quaternions of bones' own axes. A mirrored bone gives up its X axis."""
+    axes = np.swapaxes(unit(np.swapaxes(matrices, -1, -2)), -1, -2).copy()
+    axes[..., 0] *= np.where(determinant(axes) < 0, -1.0, 1.0)[..., None]
+    return nearest_rotation(axes)
+
+
+def about(axis: Array, radians: float | Array) -> Array:
+    half = np.asarray(radians)[..., None] / 2
+    return np.concatenate([unit(axis) * np.sin(half), np.cos(half)], axis=-1)
+
+
+def between(start: Array, end: Array) -> Array:
+    """The shortest turn that takes the direction `start` to the direction `end`."""
+    start, end = np.broadcast_arrays(unit(start), unit(end))
+    w = 1 + np.sum(start * end, axis=-1, keepdims=True)
+    any_axis = np.cross(start, np.eye(3)[np.argmin(abs(start), axis=-1)])
+    return unit(np.concatenate([np.where(w < 1e-12, any_axis, np.cross(start, end)), w], axis=-1))
+
+
+def positive(quaternions: Array) -> Array:
+    """Of `q` and `-q`, the one whose w is positive or, for a half turn, its first other part."""
+    ordered = np.round(quaternions[..., [3, 0, 1, 2]], 5)
+    leading = np.take_along_axis(ordered, np.argmax(ordered != 0, axis=-1)[..., None], axis=-1)
+    return np.where(leading < 0, -quaternions, quaternions)
+
+
+def continuous(quaternions: Array) -> Array:
+    """The same turns, signed so that neighbours along the first axis never flip."""
+    signed = np.concatenate([positive(quaternions[:1]), quaternions[1:]])
+    flips = np.einsum("...i,...i->...", signed[1:], signed[:-1]) < 0
+    signed[1:] *= np.cumprod(np.where(flips, -1.0, 1.0), axis=0)[..., None]
+    return signed

@@ -1,0 +1,1 @@
+"""The wire: requests, capabilities, answers and their files. Never imports Blender."""

@@ -1,0 +1,56 @@
+"""Write a file whole or not at all."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..findings import Refusal, refusal
+
+_CURES = {
+    errno.ENOSPC: "Free some space on the disk.",
+    errno.EACCES: "Choose a folder that you may write to.",
+    errno.EPERM: "Choose a folder that you may write to.",
+    errno.EROFS: "Choose a folder that you may write to.",
+}
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` if the block ends well."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".mmcp-{secrets.token_hex(6)}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError(errno.EINVAL, "it is not a regular file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with suppress(OSError):
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as problem:
+        raise cannot_write(path, problem) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Save `text` as UTF-8. On any failure, a file that was there stays as it was."""
+    with replacing(path) as temporary, temporary.open("xb") as stream:
+        stream.write(text.encode("utf-8"))
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def cannot_write(path: Path, problem: OSError) -> Refusal:
+    cure = _CURES.get(problem.errno or 0, "Choose another output path.")
+    return refusal("cannot-write", f'Cannot write "{path}": {problem.strerror or problem}.', cure)
+
+
+def cannot_read(path: Path | str, problem: OSError) -> Refusal:
+    message = f'Cannot read "{path}": {problem.strerror or problem}.'
+    return refusal("cannot-read", message, "Check the path.")

@@ -1,0 +1,1 @@
+"""The only code that reads or changes Blender data. Hands out plain snapshots."""
