@@ -1,0 +1,134 @@
+"""What is worth telling about a character: anything that could make a valid request wrong."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..findings import Finding, distance_text, info, listed, warning
+from ..geometry.anatomy import SIDES
+from ..geometry.axes import AXES
+from ..geometry.kinematics import Motion, joint_positions, local_turns, world_turns
+from ..geometry.rotations import Array, length, unit
+from ..protocol.layout import DECIMALS
+from .character import Character, Poses
+
+MISMATCH_WARNING = 1e-3
+MISMATCH_NOTE = 1e-4
+_USUAL_HEIGHTS = {"biped": (0.15, 3.0), "quadruped": (0.08, 6.0), "other": (0.02, 10.0)}
+_RESIZE = "If that is wrong, use --scale F or --height METRES (Scale or Height in the sidebar)."
+_FORWARD = "If it faces another way, set --forward (Forward in the sidebar)."
+
+
+def character_findings(character: Character) -> Iterator[Finding]:
+    yield from character.anatomy.findings
+    yield from _bone_findings(character)
+    yield from _facing_findings(character)
+    yield from _stance_findings(character)
+    least, most = _USUAL_HEIGHTS[character.anatomy.kind]
+    if not least <= character.height <= most and not character.settings.height:
+        message = f"The skeleton is {distance_text(character.height)} tall."
+        yield warning("unusual-size", message, _RESIZE)
+
+
+def _bone_findings(character: Character) -> Iterator[Finding]:
+    names, sent = character.bones.names, set(character.columns)
+    if left := [bone for bone in range(len(names)) if bone not in sent]:
+        # Parentless and deforming bones come first: those are the ones that a user may miss.
+        left.sort(key=lambda b: (character.bones.parents[b] >= 0, not character.bones.deform[b]))
+        message = f"{len(left)} of {len(names)} bones are left out: {listed(names[b] for b in left)}."
+        yield info("bones-left-out", message, "--bones all sends every bone.")
+    if len(names) in sent:
+        message = f'The bones have several roots, so they hang from "{character.figure.names[0]}".'
+        yield info("root-added", message)
+    pairs = zip(character.spellings, character.figure.names, strict=True)
+    if changed := [bone for bone, joint in pairs if bone != joint]:
+        message = f"The protocol's rules changed the names of {listed(changed)}."
+        yield info("names-changed", message, "The originals are in display_name.")
+
+
+def _facing_findings(character: Character) -> Iterator[Finding]:
+    facing, settings = character.anatomy.facing, character.settings
+    if facing.confidence == "weak":
+        yield warning("facing-unsure", f"The facing is a guess from {facing.source}.", _FORWARD)
+    elif facing.confidence == "likely":
+        yield info("facing-likely", f"The facing comes from {facing.source}.", _FORWARD)
+    if abs(AXES[character.anatomy.up] @ facing.forward) > 0.5:
+        message = f"Forward is {settings.forward}, which runs along the body, not out of its front."
+        yield warning("forward-vertical", message, "Pick a level axis, or set --up too.")
+    if settings.up != "auto":
+        message = f"The armature's {settings.up} axis was stood up."
+        yield info("up-corrected", message)
+
+
+def _stance_findings(character: Character) -> Iterator[Finding]:
+    body, up = character.body, character.anatomy.up
+    cure = "Use --rest-frame N with a frame on which it stands (Rest Frame in the sidebar)."
+    if all(f"{side}_thigh" in body.roles for side in SIDES) and body.kind == "biped":
+        hips, places = body.between("thigh"), body.figure.positions
+        folded = "head" in body.roles and unit(places[body.roles["head"]] - hips) @ body.up < -0.3
+        feet = all(f"{side}_foot" in body.roles for side in SIDES)
+        if folded or (feet and unit(hips - body.between("foot")) @ body.up < 0.87):
+            yield warning("rest-not-standing", "The rest pose is not a standing body.", cure)
+            return
+    if up != character.upright:
+        message = f"At rest the body lies down: its own {up} axis runs from feet to head."
+        yield warning("lying-down", message, f"If it should stand, use --up {up}. Or: {cure}")
+    elif body.kind == "other" and len(body.figure.names) > 14 and _is_a_line(body.figure.positions):
+        yield warning("rest-not-standing", "The rest pose is not a standing body.", cure)
+
+
+def _is_a_line(positions: Array) -> bool:
+    widths = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
+    return bool(widths[1] < 0.02 * widths[0])
+
+
+def start_findings(character: Character, first: Poses, upright: bool, frame: int) -> Iterator[Finding]:
+    if not upright:
+        message = f"The character is not upright at frame {frame}."
+        cure = "Its heading is taken from the best remaining axis: check it."
+        yield warning("not-upright", message, cure, frame=frame)
+    if character.anatomy.kind == "other" or character.settings.ground:
+        return
+    body = [joint for joint, bone in enumerate(character.columns) if bone in character.anatomy.body]
+    deep = -0.25 * character.height
+    if (lowest := float(first.places[0, body, 1].min(initial=0))) < deep:
+        message = f"The feet are {distance_text(-lowest)} below the floor at frame {frame}."
+        yield warning("below-floor", message, f"Stand it on Z = 0. For its size: {_RESIZE}", frame=frame)
+    elif (lowest := float(character.figure.positions[body, 1].min(initial=0))) < deep:
+        message = f"At rest the feet are {distance_text(-lowest)} below the floor."
+        yield info("rest-below-floor", message, "--rest-frame N takes a standing frame as rest.")
+
+
+def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -> Iterator[Finding]:
+    """Forward kinematics over what is written, against where Blender shows the joints."""
+    figure, names = character.figure, character.spellings
+    if poses.collapsed.any():
+        row, joint = np.argwhere(poses.collapsed)[0]
+        message = f'"{names[joint]}" is scaled to nothing at frame {frames[row]:g}, so it has no turn.'
+        cure = "It is sent turning with its parent."
+        yield warning("zero-scale", message, cure, bone=names[joint], frame=frames[row])
+    written = np.round(local_turns(figure, poses.motion.turns), DECIMALS)
+    errors = joint_positions(figure, Motion(world_turns(figure, written), poses.motion.root))
+    errors -= poses.places
+    distances = length(errors)
+    row, joint = np.unravel_index(distances.argmax(), distances.shape)
+    if (worst := float(distances[row, joint])) <= MISMATCH_NOTE:
+        return
+    line = [int(joint), *character.body.tree.above(int(joint))]
+    gains = length(errors[row, line] - np.append(errors[row, line[1:]], [[0, 0, 0]], axis=0))
+    cause = line[int(gains.argmax())]
+    because = f'"{names[cause]}" slides' + (f' or "{names[figure.parents[cause]]}" stretches' if cause else "")
+    message = (
+        f'"{names[joint]}" is {distance_text(worst)} from where the request puts it at frame '
+        f"{frames[row]:g}, because {because}, and MMCP carries rotations only."
+    )
+    cure = "For an exact match turn off stretch, and keys on bones' scale and location."
+    report = warning if worst > MISMATCH_WARNING else info
+    yield report("joint-slides", message, cure, bone=names[joint], frame=frames[row])
+
+
+def stillness_findings(poses: Poses) -> Iterator[Finding]:
+    still = max(np.ptp(poses.places, axis=0).max(), np.ptp(abs(poses.motion.turns), axis=0).max())
+    if still < 1e-6:
+        cure = "Check the frame range, and that the rig plays an action (--action NAME)."
+        yield warning("no-motion", "Nothing moves in the motion reference.", cure)

@@ -1,0 +1,219 @@
+"""A rig in MMCP space: the joints that are sent, where they rest, and how they turn."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..findings import listed, refusal
+from ..geometry import rotations
+from ..geometry.anatomy import SIDES, Anatomy, find_anatomy, mirrored
+from ..geometry.axes import AXES, SWAP, Space, nearest_axis, space_for, usual_forward
+from ..geometry.body import Body
+from ..geometry.bones import Bones
+from ..geometry.heading import body_heading
+from ..geometry.kinematics import Figure, Motion, joint_positions
+from ..geometry.limbs import ARM, LEG
+from ..geometry.rotations import Array, length, unit
+from ..geometry.tree import NONE, Tree
+from ..protocol.names import wire_names
+from ..protocol.request import Skeleton
+from .settings import Settings
+from .skeletons import skeleton_of
+
+ADDED_ROOT = "Root"
+# Below this share of its rest size, a bone has no direction left.
+_COLLAPSED = 1e-5
+
+
+@dataclass(frozen=True)
+class Poses:
+    motion: Motion
+    places: Array
+    """Where Blender shows each joint: (frames, joints, 3)."""
+    collapsed: Array
+    """Whether a joint is scaled to nothing: (frames, joints)."""
+
+    def at(self, rows: list[int]) -> "Poses":
+        return Poses(self.motion.at(rows), self.places[rows], self.collapsed[rows])
+
+
+class Character:
+    """`bones` at rest under the object matrix `world`, in a scene of `unit_metres` a unit."""
+
+    def __init__(self, bones: Bones, world: Array, unit_metres: float, settings: Settings) -> None:
+        _check_sound(bones, world)
+        self.bones, self.settings = bones, settings
+        self.space = space_of(world, unit_metres * settings.scale, settings)
+        self.upright = nearest_axis(unit(self.space.placed(world)[:3, :3].T)[:, 1])
+        forward = None if settings.forward == "auto" else settings.forward
+        self.anatomy = find_anatomy(bones, self.upright, _chosen_roles(bones, settings), forward)
+        tree = _sent(bones, self.anatomy, settings.bones)
+        self.columns = tree.order
+        """The bone of each joint. One past the last bone is the object, as an added root."""
+        self.spellings = [(*bones.names, ADDED_ROOT)[bone] for bone in self.columns]
+        self.height = self._height(world)
+        if settings.height:
+            factor = settings.height / self.height
+            self.space = replace(self.space, metres=self.space.metres * factor)
+            self.height = settings.height
+        placed = self.space.placed(world)
+        self.rest = placed @ np.concatenate([bones.matrices, np.eye(4)[None]])[self.columns]
+        self._undo_rest = np.linalg.inv(self.rest[:, :3, :3])
+        self.body = self._body(tree, placed[:3, :3])
+        self.figure = self.body.figure
+
+    def skeleton(self) -> Skeleton:
+        own_axes = self.settings.rest_rotations == "bone"
+        orientations = rotations.orientation(self.rest[:, :3, :3] @ SWAP.T) if own_axes else None
+        return skeleton_of(self.figure, self.spellings, orientations)
+
+    def joint(self, bone: str) -> int:
+        """The joint that is sent for the bone of this name, or `NONE`."""
+        if bone not in self.bones.names or self.bones.names.index(bone) not in self.columns:
+            return NONE
+        return self.columns.index(self.bones.names.index(bone))
+
+    def poses(self, world: Array, pose: Array) -> Poses:
+        """The motion for object matrices `world`, and the matrices `pose` of our columns."""
+        matrices = self.space.placed(world)[:, None, :3] @ pose
+        if not (finite := np.isfinite(matrices).all(axis=(0, 2, 3))).all():
+            name = self.spellings[int(finite.argmin())]
+            message = f'The pose of "{name}" is not a number on some frame.'
+            raise refusal("not-finite", message, "Check its keys and drivers.", bone=name)
+        change = matrices[..., :3] @ self._undo_rest
+        collapsed = abs(rotations.determinant(change)) < _COLLAPSED**3 + _flatness(change)
+        turns = rotations.nearest_rotation(np.where(collapsed[..., None, None], np.eye(3), change))
+        for joint in np.flatnonzero(collapsed[:, 1:].any(axis=0)) + 1:
+            rows = collapsed[:, joint]
+            turns[rows, joint] = turns[rows, self.figure.parents[joint]]
+        places = matrices[..., 3]
+        motion = Motion(turns, places[:, 0])
+        if hips := self.body.roles.get("hips", 0):
+            # Only the root may translate, so it takes on the travel of the hips.
+            shortfall = places[:, hips] - joint_positions(self.figure, motion)[:, hips]
+            motion = Motion(turns, motion.root + shortfall)
+        return Poses(motion, places, collapsed)
+
+    def pelvis_axes(self, world: Array, hips: Array) -> tuple[Array, Array]:
+        """The body's forward and up in MMCP space, for object matrices and matrices of the hips."""
+        rest = self.bones.matrices[self.anatomy.roles["hips"], :3, :3]
+        change = hips[..., :3, :3] @ np.linalg.inv(rest)
+        lost = ~(abs(rotations.determinant(change)) > _COLLAPSED**3)
+        turn = rotations.nearest_rotation(np.where(lost[..., None, None], np.eye(3), change))
+        axes = self.space.placed(world)[..., :3, :3] @ rotations.to_matrix(turn)
+        return axes @ self.anatomy.facing.forward, axes @ self.own_up
+
+    def heading(self, world: Array, hips: Array) -> tuple[float, bool]:
+        """The heading in one pose, and whether the body is upright. File and preview both ask here."""
+        return body_heading(*self.pelvis_axes(world, hips))
+
+    @property
+    def own_up(self) -> Array:
+        """The body's up in the armature's space. It is never the forward axis."""
+        up, forward = AXES[self.anatomy.up], self.anatomy.facing.forward
+        return up if abs(up @ forward) < 0.5 else -AXES[usual_forward(self.anatomy.up)] * (up @ forward)
+
+    def _body(self, tree: Tree, placed: Array) -> Body:
+        bones, roles = self.bones, self.anatomy.roles
+        joint_of = {NONE: NONE, **{bone: joint for joint, bone in enumerate(self.columns)}}
+        # Real bones claim their names before an added root does.
+        added = self.columns[0] == len(bones.names)
+        names = wire_names([*self.spellings[added:], *self.spellings[:added]])
+        names = names[-1:] + names[:-1] if added else names
+        self.spellings[:added] = names[:added]
+        parents = tuple(joint_of[tree.parents[bone]] for bone in self.columns)
+        figure = Figure(tuple(names), parents, self.rest[:, :3, 3].copy())
+        pointing = {}
+        for side, parts in ((side, parts) for side in SIDES for parts in (LEG, ARM)):
+            upper, lower = (roles.get(f"{side}_{part}", NONE) for part in parts[:2])
+            if NONE not in (upper, lower) and lower in joint_of and bones.aims_at(upper, lower):
+                pointing[joint_of[lower]] = placed @ bones.directions[lower]
+        cast = {role: joint_of[bone] for role, bone in roles.items() if bone in joint_of}
+        cast = mirrored(cast) if np.linalg.det(placed) < 0 else cast
+        forward, up = unit(placed @ self.anatomy.facing.forward), unit(placed @ self.own_up)
+        return Body(figure, self.anatomy.kind, cast, forward, up, pointing)
+
+    def _height(self, world: Array) -> float:
+        """From sole to crown at rest, as far as the skeleton tells."""
+        bones, anatomy, roles = self.bones, self.anatomy, self.anatomy.roles
+        up = AXES[anatomy.up]
+        levels = list(bones.heads[anatomy.body] @ up)
+        span = max(levels) - min(levels)
+        head = roles.get("head", NONE)
+        ends = [roles.get(f"{s}_shin", roles.get(f"{s}_thigh", NONE)) for s in SIDES]
+        ends = [] if "left_foot" in roles else [end for end in ends if end != NONE]
+        if anatomy.kind == "other":
+            ends = anatomy.body
+        elif head != NONE and _tails_are_true(bones, anatomy):
+            ends.append(head)
+        elif head != NONE and anatomy.kind == "biped":
+            levels.append(bones.heads[head] @ up + 0.13 * span)
+        levels += [bones.tails[end] @ up for end in ends]
+        span = max(levels) - min(levels)
+        span = span if span > 1e-3 * bones.size else bones.size
+        return float(span * length(self.space.placed(world)[:3, :3] @ up))
+
+
+def space_of(world: Array, metres: float, settings: Settings) -> Space:
+    up, forward = (None if axis == "auto" else axis for axis in (settings.up, settings.forward))
+    if up and forward and up[1] == forward[1]:
+        message = f"Up {up} and forward {forward} lie on one line."
+        raise refusal("bad-axes", message, "Pick two different axes.")
+    return space_for(world, metres, up, forward)
+
+
+def _flatness(change: Array) -> Array:
+    """The determinant under which a matrix of this size has lost a dimension."""
+    size: Array = np.einsum("...ij,...ij->...", change, change)
+    return _COLLAPSED * size * np.sqrt(size) / 5
+
+
+def _check_sound(bones: Bones, world: Array) -> None:
+    linear = world[:3, :3]
+    if not np.isfinite(world).all() or abs(np.linalg.det(linear)) <= 1e-3 * _flatness(linear):
+        message = f'The armature is scaled to nothing, and so is its bone "{bones.names[0]}".'
+        cure = "Give the object and its parents a scale above zero."
+        raise refusal("zero-scale", message, cure, bone=bones.names[0])
+    sound = abs(rotations.determinant(bones.matrices[:, :3, :3])) > _COLLAPSED**3
+    if not (sound := sound & np.isfinite(bones.heads).all(axis=1)).all():
+        name = bones.names[int(sound.argmin())]
+        message = f'"{name}" is scaled to nothing in the rest pose.'
+        raise refusal("zero-scale", message, "Pick another rest frame.", bone=name)
+
+
+def _chosen_roles(bones: Bones, settings: Settings) -> dict[str, int]:
+    if lost := [name for name in settings.roles.values() if name not in bones.names]:
+        message = f"A role is set to {listed(lost)}, and there is no such bone."
+        raise refusal("bad-role", message, "Choose another bone, or clear the role.")
+    return {role: bones.names.index(name) for role, name in settings.roles.items()}
+
+
+def _sent(bones: Bones, anatomy: Anatomy, which: str) -> Tree:
+    """The bones to send as one tree, under the object itself if they have several roots."""
+    parents, members = list(anatomy.forest.parents), anatomy.body
+    if which == "all":
+        parents, members = list(bones.parents), bones.tree.order
+    elif which == "deform":
+        members = [bone for bone, deforms in enumerate(bones.deform) if deforms]
+        if not members:
+            raise refusal("no-bones", "No bone is set to deform.", "Use --bones auto or all.")
+    kept = set(members)
+    for bone in members:
+        tree = anatomy.forest if which != "all" and bone in anatomy.forest else bones.tree
+        parents[bone] = next((above for above in tree.above(bone) if above in kept), NONE)
+    if sum(parents[bone] == NONE for bone in members) == 1:
+        return Tree(parents, sorted(members))
+    added = len(parents)
+    parents = [added if parent == NONE else parent for parent in parents]
+    return Tree([*parents, NONE], [*sorted(members), added])
+
+
+def _tails_are_true(bones: Bones, anatomy: Anatomy) -> bool:
+    """Whether most bones end where a child begins, which importers seldom leave so."""
+    children = anatomy.forest.children
+    touching = [
+        length(bones.heads[children[bone]] - bones.tails[bone]).min() < 0.1 * bones.lengths[bone]
+        for bone in anatomy.roles.values()
+        if children[bone]
+    ]
+    return 2 * sum(touching) > len(touching)

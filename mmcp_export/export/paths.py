@@ -1,0 +1,58 @@
+"""The routes that are laid out with objects: a curve, or waypoints. The preview draws the same."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..findings import Finding, refusal, warning
+from ..geometry import routes
+from ..geometry.axes import Space
+from ..geometry.rotations import Array, unit
+from ..geometry.routes import Route
+from .settings import Settings, Waypoint
+from .timeline import Timeline
+
+
+def curve_route(line: Array, space: Space, count: int, settings: Settings, heading: float) -> Route:
+    """The route along a polyline of world points."""
+    line = space.points(line)
+    free = settings.path_facing == "free"
+    headings = None if free else routes.along_line(line, count, heading)
+    return Route(list(range(count)), routes.evenly(line, count), headings)
+
+
+def timed_waypoints(settings: Settings, timeline: Timeline) -> dict[int, Waypoint]:
+    """The waypoints within the range, by their request frames in rising order."""
+    timed: dict[int, Waypoint] = {}
+    for point in sorted(settings.waypoints, key=lambda point: point.frame):
+        if timeline.holds(point.frame):
+            if (other := timed.setdefault(timeline.frame(point.frame), point)) != point:
+                message = f'The waypoints "{other.target}" and "{point.target}" fall on one frame.'
+                raise refusal("bad-path", message, "Move one in time.", frame=point.frame)
+    if not timed:
+        raise refusal("bad-path", "The path has no waypoint within the frame range.", "Add one.")
+    return timed
+
+
+def waypoint_findings(settings: Settings, timeline: Timeline) -> Iterator[Finding]:
+    for point in settings.waypoints:
+        if not timeline.holds(point.frame):
+            message = f'The waypoint "{point.target}" at frame {point.frame} is outside the range.'
+            yield warning("outside-range", message, "Widen the range.", frame=point.frame)
+
+
+def waypoint_route(
+    frames: Sequence[int], matrices: Array, space: Space, settings: Settings, start: Route
+) -> Route:
+    """The route through objects with these world matrices. It sets out from `start`."""
+    assert start.headings is not None
+    heading, joined = float(start.headings[0]), frames[0] != 0
+    points = np.concatenate([start.points[:joined], space.points(matrices[:, :3, 3])])
+    headings = None
+    if settings.path_facing == "object":
+        headings = routes.headings_of(unit(space.points(-matrices[:, :3, 1])), heading)
+    elif settings.path_facing == "along":
+        headings = routes.along_points(points, heading)[joined:]
+    if headings is not None:
+        headings = np.unwrap(np.concatenate([start.headings[:joined], headings]))
+    return Route([*start.frames[:joined], *frames], points, headings)

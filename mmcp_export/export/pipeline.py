@@ -1,0 +1,105 @@
+"""The one way from a rig to a validated request. Every way in calls `build`."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from bpy.types import Object, Scene
+
+from ..findings import Finding, Refusal, failed, info, refusal, warning
+from ..geometry.routes import Route
+from ..protocol.capabilities import Limits, Model
+from ..protocol.files import write_text
+from ..protocol.layout import render, sent_size
+from ..protocol.validate import validate
+from ..scene import armature, lookup
+from ..scene.stage import Progress
+from . import fitting, mapping
+from .reading import read_shot
+from .settings import Settings
+from .shot import Shot
+from .stored import stored_settings
+from .wording import request_for
+
+
+@dataclass
+class Outcome:
+    text: str | None = None
+    """The request as it is to be saved, or None when there is an error."""
+    findings: list[Finding] = field(default_factory=list)
+    mapping: dict[str, str] = field(default_factory=dict)
+    """When the rig was retargeted, the bone that each of the model's joints follows."""
+    route: Route | None = None
+    """The root path, before any retargeting."""
+
+
+def build(
+    rig: Object,
+    scene: Scene,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """The request for `rig`, from its stored settings under `overrides`. The scene is unchanged."""
+    outcome = Outcome()
+    try:
+        settings = stored_settings(rig).overridden(overrides or {})
+        _build(rig, armature.scene_of(rig, scene), settings, progress, outcome)
+    except Refusal as refused:
+        outcome.findings += refused.findings
+    return outcome
+
+
+def save(outcome: Outcome, path: Path) -> bool:
+    """Write a request that has passed validation. A failure joins the outcome's findings."""
+    if outcome.text is None:
+        return False
+    try:
+        write_text(path, outcome.text)
+    except Refusal as refused:
+        outcome.findings += refused.findings
+        return False
+    return True
+
+
+def _build(
+    rig: Object, scene: Scene, settings: Settings, progress: Progress | None, outcome: Outcome
+) -> None:
+    findings = outcome.findings
+    model = settings.capabilities.pick(settings.model) if settings.capabilities else None
+    if model:
+        settings = _for_model(settings, model, lookup.scene_fps(scene), findings)
+    shot, character = read_shot(rig, scene, settings, findings, progress)
+    outcome.route = shot.route
+    if model and not model.supports_retargeting:
+        retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
+        outcome.mapping = mapping.leaders_by_name(character, retarget)
+        shot = mapping.retargeted(shot, retarget, model, findings)
+    elif settings.rest_rotations == "bone":
+        findings.append(_bone_form(shot))
+    fitted = fitting.within_counts(shot, model.limits if model else Limits())
+    if model:
+        most = model.limits.max_request_bytes
+        fitted = fitting.within_size(fitted, most, lambda s: len(json.dumps(request_for(s, settings))))
+    findings += fitting.changes(shot, fitted)
+    request = request_for(fitted, settings)
+    text = render(request)
+    findings += validate(request, settings.capabilities, size=sent_size(text))
+    outcome.text = None if failed(findings) else text
+
+
+def _for_model(settings: Settings, model: Model, scene_fps: float, findings: list[Finding]) -> Settings:
+    if abs((fps := settings.fps or scene_fps) - model.fps) > 1e-6:
+        message = f'The request is retimed from {fps:g} fps to the {model.fps:g} of "{model.id}".'
+        findings.append(info("retimed", message))
+    return replace(settings, model=model.id, fps=float(model.fps))
+
+
+def _bone_form(shot: Shot) -> Finding:
+    cure = "Use --rest-rotations identity, unless the server asks for this form."
+    if shot.keys or any(segment.clip for segment in shot.segments):
+        message = "Rest rotations in bone form cannot be sent with key poses or a reference."
+        raise refusal("bone-form", message, cure)
+    message = "With rest rotations in bone form, a server of protocol 1.2 or later misreads the offsets."
+    return warning("bone-form", message, cure)

@@ -1,0 +1,60 @@
+"""All that a request will say, in MMCP space, before it is put into words."""
+
+from dataclasses import dataclass
+
+from ..geometry.body import Body
+from ..geometry.kinematics import Motion
+from ..geometry.rotations import Array
+from ..geometry.routes import Route
+from ..protocol.request import JsonObject, Skeleton
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A motion reference."""
+
+    body: Body
+    motion: Motion
+    places: Array | None
+    fps: float
+    skeleton: Skeleton | None = None
+    """Only for a rig other than the request's."""
+    joints: list[int] | None = None
+    """The joints to send, when that is not all."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    fields: JsonObject
+    clip: Clip | None = None
+
+
+@dataclass(frozen=True)
+class Keys:
+    frames: list[int]
+    motion: Motion
+    places: Array
+
+
+@dataclass(frozen=True)
+class Track:
+    """Where a pinned joint is to be."""
+
+    joint: int
+    frames: list[int]
+    positions: Array
+
+
+@dataclass(frozen=True)
+class Shot:
+    body: Body
+    skeleton: Skeleton
+    fps: float
+    length: int
+    segments: list[Segment]
+    route: Route | None
+    walker: Motion | None
+    """The poses on the route's frames, when the route is the rig's own."""
+    keys: Keys | None
+    tracks: list[Track]
+    ground: Array | None

@@ -1,0 +1,87 @@
+"""A figure with its anatomy, in MMCP space."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from . import rotations
+from .anatomy import SIDES, Kind, find_anatomy
+from .axes import AXES
+from .bones import bones_at
+from .facing import Facing
+from .kinematics import Figure
+from .limbs import ARM, LEG
+from .rotations import Array, length, unit
+from .tree import Tree
+
+# Beyond this cosine, about 20 degrees, the rest pose leans, and the trunk says where up is.
+_UPRIGHT = 0.94
+
+
+@dataclass(frozen=True)
+class Body:
+    figure: Figure
+    kind: Kind
+    roles: dict[str, int]
+    forward: Array
+    up: Array
+    pointing: dict[int, Array] = field(default_factory=dict)
+    """The direction of a shin or forearm that has no joint at its end, where it is known."""
+
+    @property
+    def tree(self) -> Tree:
+        return Tree(self.figure.parents)
+
+    @property
+    def orientation(self) -> Array:
+        """The turn from standing upright and facing +Z to the rest pose."""
+        up = self.up
+        if not self.missing():
+            trunk = unit(self.between("upper_arm") - self.between("thigh"))
+            up = up if trunk @ up > _UPRIGHT else trunk
+        left = unit(np.cross(self.up, self.forward))
+        forward = unit(np.cross(left, up))
+        return rotations.from_matrix(np.stack([left, np.cross(forward, left), forward], axis=-1))
+
+    def missing(self) -> list[str]:
+        """The roles that a humanoid must have, and this body lacks."""
+        needed = (f"{side}_{part}" for side in SIDES for part in (*LEG[:2], *ARM[:2]))
+        return [role for role in needed if role not in self.roles]
+
+    def between(self, part: str) -> Array:
+        """The point halfway between the left and the right `part`."""
+        joints = [self.roles[f"{side}_{part}"] for side in SIDES]
+        middle: Array = self.figure.positions[joints].mean(axis=0)
+        return middle
+
+    def long_bones(self, side: str, parts: tuple[str, ...]) -> tuple[Array, Array]:
+        """A limb's two long bones as vectors."""
+        upper, lower, end = (self.roles.get(f"{side}_{part}") for part in parts)
+        assert upper is not None and lower is not None
+        places = self.figure.positions
+        first = places[lower] - places[upper]
+        if end is not None:
+            return first, places[end] - places[lower]
+        return first, unit(self.pointing.get(lower, first)) * length(first)
+
+    def limb_length(self, parts: tuple[str, ...]) -> float:
+        return float(sum(length(np.array(self.long_bones(s, parts))).sum() for s in SIDES) / 2)
+
+    def hip_height(self) -> float:
+        """How high the hip joints are when the body stands on straight legs."""
+        leg = self.limb_length(LEG)
+        feet = [self.roles[role] for side in SIDES if (role := f"{side}_foot") in self.roles]
+        if not feet:
+            return leg
+        levels = self.figure.positions[:, 1]
+        ankle = min(levels[feet])
+        sole = min(levels[joint] for foot in feet for joint in self.tree.below(foot))
+        on_the_floor = -0.02 * leg < sole < 0.15 * leg
+        return leg + float(ankle if on_the_floor else ankle - sole)
+
+
+def body_of(figure: Figure) -> tuple[Body, Facing]:
+    """The anatomy of a skeleton that came over the wire."""
+    anatomy = find_anatomy(bones_at(figure.names, figure.parents, figure.positions), "+Y")
+    body = Body(figure, anatomy.kind, anatomy.roles, anatomy.facing.forward, AXES[anatomy.up])
+    return body, anatomy.facing

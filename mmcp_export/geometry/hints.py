@@ -1,0 +1,51 @@
+"""What a bone's name suggests. Names only tip the balance: the joints' places decide."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_WORDS = {
+    "left": "l left lft gauche links izq izquierda izquierdo 左",
+    "right": "r right rgt droit droite rechts der derecha derecho 右",
+    "root": "root master main reference world origin global trajectory traj 全ての親",
+    "hips": "hips hip pelvis bassin cadera 下半身",
+    "head": "head tete kopf cabeza 頭",
+    "tip": "end nub top leaf tip site 先",
+    "leg": "leg jambe bein pierna hind rear 足 脚",
+    "thigh": "thigh upleg upperleg femur cuisse oberschenkel muslo 腿",
+    "shin": "shin calf knee lowerleg tibia mollet genou unterschenkel rodilla ひざ 膝",
+    "foot": "foot ankle pied cheville fuss pie 足首",
+    "toe": "toe toes ball orteil zehe つま先",
+    "arm": "arm bras brazo front fore wing 腕",
+    "shoulder": "shoulder clavicle collar clavicule 肩",
+    "upper_arm": "upperarm uparm humerus oberarm",
+    "forearm": "forearm lowerarm elbow radius avantbras coude unterarm antebrazo ひじ 肘",
+    "hand": "hand wrist poignet mano 手首",
+    "trimming": "hair hairstrand ponytail twintail bang skirt coat cape cloak ribbon ear breast bust fin feather 髪 スカート",
+    "control": "ik fk pole ctrl ctl control controller target mch org drv wgt vis tweak",
+}
+_HINTS = {word: hint for hint, words in _WORDS.items() for word in words.split()}
+_UNSPACED = {word: hint for word, hint in _HINTS.items() if not word.isascii()}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+
+
+@lru_cache(maxsize=1 << 14)
+def hints(name: str) -> frozenset[str]:
+    """The keys of `_WORDS` that `name` speaks of."""
+    name = name.rpartition(":")[2]
+    found = set()
+    if not name.isascii():
+        name = unicodedata.normalize("NFKC", name)
+        found = {hint for word, hint in _UNSPACED.items() if word in name}
+        name = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
+    words = [word.lower() for word in _WORD.findall(name)]
+    words += [a + b for a, b in zip(words, words[1:], strict=False)]
+    found.update(_HINTS[word] for word in words if word in _HINTS)
+    if any(word.endswith(("control", "target")) for word in words):
+        found.add("control")
+    return frozenset(found)
+
+
+def is_deform_layer(name: str) -> bool:
+    """Whether the name has the prefix that Rigify and rigs like it give to deforming bones."""
+    return name[:3].upper() == "DEF" and name[3:4] in ("-", "_", ".")

@@ -1,0 +1,190 @@
+"""Carry motion from one humanoid to another, through the anatomy of both."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from . import rotations
+from .anatomy import SIDES
+from .body import Body
+from .kinematics import Motion, joint_positions
+from .limbs import ARM, LEG
+from .rotations import Array, length
+from .tree import NONE
+
+_LIMBS = [(side, parts) for side in SIDES for parts in (LEG, ARM)]
+
+
+def why_not_humanoid(body: Body) -> str | None:
+    if body.kind == "quadruped":
+        return "it stands on four legs"
+    if missing := body.missing():
+        return "no bone was found for: " + ", ".join(role.replace("_", " ") for role in missing)
+    if body.limb_length(ARM) > 2.2 * body.limb_length(LEG):
+        return "its arms are wings, more than twice as long as its legs"
+    return None
+
+
+class Retarget:
+    """Each joint of `target` follows one of `source`, or else its own parent.
+
+    A follower's turn is its leader's, after a fixed turn that lays the target's rest pose onto
+    the source's. That is what takes a T-pose to an A-pose, and one facing to another.
+    `chosen` gives target joints their leaders outright. Skeletons that are not both humanoid
+    are matched by name.
+    """
+
+    def __init__(self, source: Body, target: Body, chosen: Mapping[int, int] | None = None) -> None:
+        self.chosen = dict(chosen or {})
+        recast = {role: self.chosen[j] for role, j in target.roles.items() if j in self.chosen}
+        self.source = source = replace(source, roles={**source.roles, **recast})
+        self.target = target
+        self.humanoid = not (why_not_humanoid(source) or why_not_humanoid(target))
+        self.leaders = {**self._match(), **self.chosen}
+        self._alignment = self._align()
+        if self.humanoid:
+            self.scale = target.hip_height() / source.hip_height()
+        else:
+            spread = np.ptp(source.figure.positions[list(self.leaders.values())], axis=0)
+            own = np.ptp(target.figure.positions[list(self.leaders)], axis=0)
+            self.scale = float(own[1] / spread[1]) if min(own[1], spread[1]) > 1e-6 else 1.0
+
+    def inverse(self) -> "Retarget":
+        return Retarget(self.target, self.source, {v: k for k, v in self.chosen.items()})
+
+    def follower(self, joint: int) -> int:
+        """The target joint that stands for a joint of the source, or `NONE`."""
+        followers = [j for j, leader in self.leaders.items() if leader == joint]
+        cast = set(self.target.roles.values())
+        return max(followers, key=lambda j: (j in cast, -j), default=NONE)
+
+    def motion(self, motion: Motion, places: Array | None = None) -> Motion:
+        """The target's motion. `places` are the source's joints, where its bones stretch."""
+        figure = self.target.figure
+        places = joint_positions(self.source.figure, motion) if places is None else places
+        aims = self._aims()
+        turns = np.tile(rotations.IDENTITY, (len(motion.root), len(figure.names), 1))
+        for joint, parent in enumerate(figure.parents):
+            if joint not in self.leaders:
+                turns[:, joint] = turns[:, max(parent, 0)]
+                continue
+            turn = rotations.multiply(motion.turns[:, self.leaders[joint]], self._alignment[joint])
+            if joint in aims:
+                rest, start, end = aims[joint]
+                actual = places[:, end] - places[:, start]
+                swing = rotations.between(rotations.rotate(turn, rest), actual)
+                turn = rotations.multiply(swing, turn)
+            turns[:, joint] = turn
+        own = joint_positions(figure, Motion(turns, np.zeros_like(motion.root)))
+        carriers = self._carriers()
+        wanted = places[:, [self.leaders[joint] for joint in carriers]].mean(axis=1) * self.scale
+        return Motion(turns, wanted - own[:, carriers].mean(axis=1))
+
+    def _carriers(self) -> list[int]:
+        """The target joints whose middle goes where the source's goes."""
+        if self.humanoid:
+            return [self.target.roles[f"{side}_thigh"] for side in SIDES]
+        return [min(self.leaders)]
+
+    def _match(self) -> dict[int, int]:
+        source, target = self.source, self.target
+        leaders: dict[int, int] = {}
+        if self.humanoid:
+            shared = [role for role in target.roles if role in source.roles]
+            leaders.update(dict.fromkeys(target.tree.above(target.roles["hips"]), source.roles["hips"]))
+            for low, high in (("hips", "chest"), ("chest", "head")):
+                if low in shared and high in shared:
+                    leaders.update(_spread(source, target, low, high))
+            # Where one bone is both hips and chest, it follows the hips.
+            leaders.update((target.roles[role], source.roles[role]) for role in reversed(shared))
+        namesakes = {name: joint for joint, name in enumerate(source.figure.names)}
+        for joint, (name, parent) in enumerate(zip(target.figure.names, target.figure.parents, strict=True)):
+            if name in namesakes and joint not in leaders:
+                kin = leaders.get(parent) == source.figure.parents[namesakes[name]]
+                if kin or not self.humanoid:
+                    leaders[joint] = namesakes[name]
+        if self.humanoid:
+            for side in SIDES:
+                leaders = {**_fingers(source, target, side), **leaders}
+        return leaders
+
+    def _align(self) -> Array:
+        source, target = self.source, self.target
+        whole = rotations.multiply(source.orientation, rotations.inverse(target.orientation))
+        fixed = {0: whole}
+        for side, parts in _LIMBS if self.humanoid else ():
+            turn = whole
+            pairs = zip(target.long_bones(side, parts), source.long_bones(side, parts), strict=True)
+            for part, (own, other) in zip(parts, pairs, strict=False):
+                turn = rotations.multiply(rotations.between(rotations.rotate(turn, own), other), turn)
+                fixed[target.roles[f"{side}_{part}"]] = turn
+            # A hand goes on from its forearm, but a foot lies flat in both rest poses.
+            if parts == LEG and f"{side}_foot" in target.roles:
+                fixed[target.roles[f"{side}_foot"]] = whole
+        for joint, parent in enumerate(target.figure.parents):
+            fixed.setdefault(joint, fixed.get(parent, whole))
+        return np.array([fixed[joint] for joint in range(len(fixed))])
+
+    def _aims(self) -> dict[int, tuple[Array, int, int]]:
+        """For each long bone: its rest vector, and the source joints that it must point along."""
+        aims = {}
+        for side, parts in _LIMBS if self.humanoid else ():
+            joints = [self.source.roles.get(f"{side}_{part}") for part in parts]
+            for index, rest in enumerate(self.target.long_bones(side, parts)):
+                start, end = joints[index : index + 2]
+                if start is not None and end is not None:
+                    aims[self.target.roles[f"{side}_{parts[index]}"]] = rest, start, end
+        return aims
+
+
+def _spread(source: Body, target: Body, low: str, high: str) -> dict[int, int]:
+    """Leaders for a spine or neck: the source bone at the same share of the way up."""
+    (own, own_shares), (other, shares) = (_column(body, low, high) for body in (target, source))
+    middles = (own_shares[:-1] + own_shares[1:]) / 2
+    picks = np.searchsorted(shares, middles, side="right") - 1
+    first = 1 if len(other) > 2 else 0
+    return {
+        joint: other[int(np.clip(pick, first, max(len(other) - 2, 0)))]
+        for joint, pick in zip(own[1:-1], picks[1:], strict=True)
+    }
+
+
+def _column(body: Body, low: str, high: str) -> tuple[list[int], Array]:
+    """The joints from one role to the other, and each one's share of the way from the second."""
+    base = body.tree.common_ancestor(body.roles[low], body.roles[high])
+    joints = [base, *body.tree.path(base, body.roles[high])]
+    steps = length(np.diff(body.figure.positions[joints], axis=0))
+    steps[:1] = 0
+    return joints, np.concatenate([[0.0], np.cumsum(steps)]) / (steps.sum() or 1.0)
+
+
+def _fingers(source: Body, target: Body, side: str) -> dict[int, int]:
+    """Leaders for the fingers, when both hands have the same number of them."""
+    own, other = _digits(target, side), _digits(source, side)
+    if len(own) != len(other):
+        return {}
+    return {
+        joint: leader
+        for fingers in zip(own, other, strict=True)
+        for joint, leader in zip(*fingers, strict=False)
+    }
+
+
+def _digits(body: Body, side: str) -> list[list[int]]:
+    """Each finger from its knuckle on: the thumb first, then the others away from it."""
+    tree, places = body.tree, body.figure.positions
+    hand = body.roles.get(f"{side}_hand", NONE)
+    digits = []
+    for joint in tree.children[hand] if hand != NONE else ():
+        # A thumb may hang from the first bone of the palm.
+        starts = tree.children[joint] if len(tree.children[joint]) > 1 else [joint]
+        digits += [tree.below(start) for start in starts if tree.children[start]]
+    if len(digits) < 2:
+        return []
+    thumb = min(digits, key=lambda digit: float(length(places[digit[-1]] - places[hand])))
+    fingers = []
+    for digit in (digit for digit in digits if digit is not thumb):
+        to_base, to_next = length(np.diff(places[[hand, *digit[:2]]], axis=0))
+        fingers.append(digit[1:] if to_base < to_next else digit)
+    return [thumb, *sorted(fingers, key=lambda f: float(length(places[f[0]] - places[thumb[-1]])))]

@@ -1,0 +1,137 @@
+"""Which pair of limbs a body stands on, which are its arms, and where its head is."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from .axes import AXES
+from .hints import hints
+from .limbs import ARM, LEG, Branches, Limb, Pair
+from .rotations import Array, length, unit
+from .tree import NONE
+
+
+@dataclass(frozen=True)
+class Limbs:
+    """A pair with its joints found. Which is left is not known yet."""
+
+    pair: Pair
+    sides: tuple[Limb, Limb]
+    middle: Array
+    """Halfway between the two upper joints."""
+
+
+def solved(branches: Branches, pair: Pair, parts: tuple[str, ...]) -> Limbs:
+    heads = branches.bones.heads
+    start = _start(branches, pair)
+    first, second = (branches.limb(chain, parts, start) for chain in pair.chains)
+    return Limbs(pair, (first, second), (heads[first.upper] + heads[second.upper]) / 2)
+
+
+def find_legs(branches: Branches, pairs: list[Pair], up: str) -> tuple[Pair, str] | None:
+    """The legs, and the axis along which they stand. That is `up` unless the body lies down."""
+    points = np.concatenate(
+        [branches.bones.heads[branches.tree.order], *([_tip(branches, pair)] for pair in pairs)]
+    )
+    longest = max((pair.reach for pair in pairs), default=0.0)
+    pairs = [pair for pair in pairs if pair.reach >= 0.25 * longest]
+    scored = []
+    for pair in pairs:
+        weight = _leg_weight(branches, pair)
+        for name, axis in AXES.items():
+            score = weight * _standing(branches, pair, axis, points @ axis)
+            scored.append((score * (3 if name == up else 1), pair, name))
+    score, legs, axis_name = max(scored, key=lambda entry: entry[0], default=(0.0, None, up))
+    if legs is None or score < 0.2:
+        return None
+    # On four legs both pairs reach the floor. The hind pair is the one nearer the root.
+    rivals = [p for value, p, name in scored if name == axis_name and value > 0.35 * score]
+    behind = [p for p in rivals if branches.tree.descends(legs.junction, p.junction)]
+    return min(behind, key=lambda pair: -pair.reach, default=legs), axis_name
+
+
+def _standing(branches: Branches, pair: Pair, up: Array, levels: Array) -> float:
+    """From 0 to 1: how much of the figure's height the pair spans, down to the floor."""
+    height, tip = float(np.ptp(levels)), float(_tip(branches, pair) @ up)
+    drop = float(_start(branches, pair) @ up) - tip
+    spread = float(length(branches.tip(pair.chains[0]) - branches.tip(pair.chains[1])))
+    if drop <= max(0.3 * pair.reach, 0.3 * spread) or not height:
+        return 0.0
+    grounded = max(0.0, 1 - 2 * (tip - float(levels.min())) / height)
+    return drop / max(height, 0.3 * branches.bones.size) * grounded * min(1, drop / pair.reach)
+
+
+def _leg_weight(branches: Branches, pair: Pair) -> float:
+    weight = pair.likeness * min(1.0, 0.4 + 0.2 * len(pair.chains[0]))
+    if branches.hinted(pair, "trimming"):
+        return 0.05 * weight
+    if branches.hinted(pair, "control"):
+        weight *= 0.5
+    if branches.hinted(pair, "arm", "shoulder", *ARM):
+        return 0.5 * weight
+    return weight * (1.5 if branches.hinted(pair, "leg", *LEG) else 1.0)
+
+
+def find_arms(branches: Branches, pairs: list[Pair], legs: Limbs) -> Pair | None:
+    """The arms, wings or forelegs of the body that has these legs."""
+    tree = branches.tree
+    taken = {joint for chain in legs.pair.chains for joint in tree.below(chain[0])}
+    best, best_score = None, 0.05
+    for pair in pairs:
+        size = min(pair.reach, legs.pair.reach) / (max(pair.reach, legs.pair.reach) or 1)
+        if (
+            size < 0.2
+            or any(taken & set(chain) for chain in pair.chains)
+            or tree.common_ancestor(pair.junction, legs.pair.junction) == NONE
+            or length(_start(branches, pair) - legs.middle) < 0.15 * legs.pair.reach
+            or length(_start(branches, pair) - _tip(branches, legs.pair)) < 0.5 * legs.pair.reach
+        ):
+            continue
+        limb = branches.limb(pair.chains[0], ARM, _start(branches, pair))
+        score = size * pair.likeness * math.exp(-max(limb.misfit, -0.5) / 2)
+        score *= 2 if branches.palm(pair.chains[0]) != NONE else 1
+        score *= 2 if branches.hinted(pair, "arm", "shoulder", *ARM) else 1
+        on_head = "head" in hints(branches.bones.names[pair.junction])
+        score *= 0.05 if on_head or branches.hinted(pair, "trimming") else 1
+        score *= 0.3 if tree.descends(legs.pair.junction, pair.junction) else 1
+        score *= 0.3 if branches.hinted(pair, "control") else 1
+        if score > best_score:
+            best, best_score = pair, score
+    return best
+
+
+def find_head(branches: Branches, start: int, away: Array, taken: Collection[int]) -> int:
+    """The head, on the branch of `start` that leads furthest in the direction `away`."""
+    tree, heads, names = branches.tree, branches.bones.heads, branches.bones.names
+    necks = [child for child in tree.children[start] if child not in taken]
+    joints = [joint for neck in necks for joint in tree.below(neck)]
+    for joint in joints:
+        if hints(names[joint]) & {"head", "tip", "control", "trimming"} == {"head"}:
+            return joint
+    if not necks:
+        return NONE
+    line = [max(necks, key=lambda neck: float((heads[tree.below(neck)] @ away).max()))]
+    if (heads[line[0]] - heads[start]) @ away < 0:
+        return NONE
+    while children := tree.children[line[-1]]:
+        child = max(children, key=lambda joint: tree.sizes[joint])
+        onward = unit(heads[child] - heads[line[-1]]) @ away > 0.5
+        if not onward or tree.sizes[child] <= 0.6 * (tree.sizes[line[-1]] - 1):
+            return line[-1]
+        line.append(child)
+    # A last joint far beyond the neck marks the top of the skull.
+    if len(line) > 2 and branches.distance(*line[-2:]) > 1.3 * branches.distance(*line[-3:-1]):
+        return line[-2]
+    return line[-1]
+
+
+def _start(branches: Branches, pair: Pair) -> Array:
+    middle: Array = branches.bones.heads[[chain[0] for chain in pair.chains]].mean(axis=0)
+    return middle
+
+
+def _tip(branches: Branches, pair: Pair) -> Array:
+    middle: Array = (branches.tip(pair.chains[0]) + branches.tip(pair.chains[1])) / 2
+    return middle

@@ -1,0 +1,179 @@
+"""Actions, slots and NLA strips: what animates a rig, and when it is keyed."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
+
+import bpy
+import numpy as np
+from bpy.types import ID, Action, FCurve, Object, Scene
+
+from ..findings import Finding, listed, refusal, warning
+from ..geometry.rotations import Array
+from .lookup import by_name
+
+# Blender 4.4 gave an action a slot for each data-block that it animates.
+SLOTTED = hasattr(bpy.types, "ActionSlot")
+_CONSTANT = 0
+
+
+def curves_of(action: Action, slot: Any) -> list[FCurve]:
+    if not SLOTTED:
+        return list(action.fcurves)
+    strips: Iterable[Any] = (strip for layer in action.layers for strip in layer.strips)
+    bags = (strip.channelbag(slot) for strip in strips if slot)
+    return [curve for bag in bags if bag for curve in bag.fcurves]
+
+
+def played_curves(player: Any) -> list[FCurve]:
+    """The curves that an `AnimData` or an NLA strip plays."""
+    slot = getattr(player, "action_slot", None)
+    return curves_of(player.action, slot) if player.action else []
+
+
+def all_curves(block: ID) -> list[FCurve]:
+    """The curves of a data-block's action and of its strips."""
+    data = getattr(block, "animation_data", None)
+    return [c for player in (data, *_strips(data)) for c in played_curves(player)] if data else []
+
+
+def named_action(name: str) -> Action:
+    if action := by_name(bpy.data.actions, name):
+        return cast(Action, action)
+    known = listed(action.name for action in bpy.data.actions)
+    cure = f"The actions are {known}." if known else "This file has none."
+    raise refusal("no-action", f'There is no action "{name}".', cure)
+
+
+def slot_for(action: Action, rig: Object) -> Any:
+    """The slot of `action` that belongs to `rig`: by use, then by name, then by its channels."""
+    if not SLOTTED:
+        return None
+    slots = [slot for slot in action.slots if slot.target_id_type in ("OBJECT", "UNSPECIFIED")]
+
+    def fitness(slot: Any) -> tuple[bool, bool, int]:
+        fitting = _fitting(curves_of(action, slot), rig)
+        return rig in slot.users(), slot.name_display == rig.name, len(fitting)
+
+    return max(slots, key=fitness, default=None)
+
+
+def moves(action: Action, rig: Object) -> bool:
+    """Whether `action` has a channel that `rig` has too."""
+    return bool(_fitting(curves_of(action, slot_for(action, rig)), rig))
+
+
+def actions_for(rig: Object) -> list[Action]:
+    """The actions that `rig` plays, and the others that are mostly about its bones."""
+    data = rig.animation_data
+    own = {player.action for player in (data, *_strips(data, muted=True))} if data else set()
+
+    def fits(action: Action) -> bool:
+        curves = curves_of(action, slot_for(action, rig))
+        posing = [curve for curve in curves if curve.data_path.startswith("pose.bones[")]
+        return 2 * len(_fitting(posing, rig)) > len(posing)
+
+    return [a for a in bpy.data.actions if (a in own and moves(a, rig)) or fits(a)]
+
+
+def _fitting(curves: Iterable[FCurve], rig: Object) -> list[FCurve]:
+    def resolves(path: str) -> bool:
+        try:
+            rig.path_resolve(path)
+        except ValueError:
+            return False
+        return True
+
+    return [curve for curve in curves if resolves(curve.data_path)]
+
+
+def frames_of(action: Action, scene: Scene) -> tuple[int, int]:
+    """The whole scene frames that cover an action."""
+    first, last = (frame * time_stretch(scene) for frame in action.frame_range)
+    return math.floor(first + 0.01), max(math.ceil(last - 0.01), math.floor(first + 0.01))
+
+
+def time_stretch(scene: Scene) -> float:
+    return scene.render.frame_map_new / scene.render.frame_map_old
+
+
+def slot_findings(rig: Object) -> Iterator[Finding]:
+    data = rig.animation_data
+    for player in (data, *_strips(data)) if data and SLOTTED else ():
+        if player.action and player.action.slots and not player.action_slot:
+            message = f'The action "{player.action.name}" has no slot assigned, so it moves nothing.'
+            cure = "Pick its slot in the Action Editor, or name it with --action."
+            yield warning("action-without-slot", message, cure)
+
+
+def key_times(blocks: Iterable[ID], scene: Scene) -> Array:
+    """Every key of the data-blocks as a row: its scene frame, and 1 if the value jumps there."""
+    found = [np.zeros((0, 2))]
+    for block in blocks:
+        if data := getattr(block, "animation_data", None):
+            # In tweak mode the action is that of a strip, and plays at the strip's times.
+            if not data.use_tweak_mode:
+                found.append(_keys(data))
+            for strip in _strips(data) if data.use_nla else ():
+                found.extend(_strip_keys(strip))
+    return _distinct(np.concatenate(found) * [time_stretch(scene), 1])
+
+
+def _keys(player: Any) -> Array:
+    found = {}
+    for curve in played_curves(player):
+        points = curve.keyframe_points
+        if points and not curve.mute:
+            places, shapes = np.empty(2 * len(points), np.float32), np.empty(len(points), np.int32)
+            points.foreach_get("co", places)
+            points.foreach_get("interpolation", shapes)
+            rows = np.stack([places[::2], np.append(False, shapes[:-1] == _CONSTANT)], axis=-1)
+            found[rows.tobytes()] = rows
+    return _distinct(np.concatenate([np.zeros((0, 2)), *found.values()]))
+
+
+def _distinct(rows: Array) -> Array:
+    return np.unique(np.round(rows, 3), axis=0) if len(rows) else rows
+
+
+def _strip_keys(strip: Any) -> Iterator[Array]:
+    first, last = strip.action_frame_start, strip.action_frame_end
+    keys = _keys(strip)
+    keys = keys[(keys[:, 0] >= first - 1e-3) & (keys[:, 0] <= last + 1e-3)]
+    within = last - keys[:, 0] if strip.use_reverse else keys[:, 0] - first
+    for lap in range(math.ceil(strip.repeat)):
+        times = strip.frame_start + (within + lap * (last - first)) * strip.scale
+        yield np.stack([times, keys[:, 1]], axis=-1)[times <= strip.frame_end + 1e-3]
+
+
+def _strips(data: Any, *, muted: bool = False) -> Iterator[Any]:
+    solo = [track for track in data.nla_tracks if track.is_solo and not muted]
+    pending = [s for t in solo or data.nla_tracks if muted or solo or not t.mute for s in t.strips]
+    while pending:
+        strip = pending.pop()
+        if muted or not strip.mute:
+            pending.extend(strip.strips)
+            if strip.action:
+                yield strip
+
+
+def animators_of(rig: Object) -> list[ID]:
+    """The rig, and the data-blocks that move it through parents, constraints and drivers."""
+    found: list[ID] = []
+    pending: list[Any] = [rig]
+    while pending:
+        block = pending.pop()
+        if block is None or block in found:
+            continue
+        found.append(block)
+        if data := getattr(block, "animation_data", None):
+            variables = (v for curve in data.drivers for v in curve.driver.variables)
+            pending.extend({target.id for variable in variables for target in variable.targets})
+        if isinstance(block, Object):
+            owners: list[Any] = [block, *(block.pose.bones if block.pose else ())]
+            links = [link for owner in owners for link in (*owner.constraints,)]
+            links += [*block.modifiers, *(t for link in links for t in getattr(link, "targets", ()))]
+            fields = ("target", "pole_target", "object")
+            pending.extend({getattr(link, field, None) for link in links for field in fields})
+            pending += [block.parent, block.data, getattr(block.data, "shape_keys", None)]
+    return found

@@ -1,0 +1,148 @@
+"""Borrow a piece of the user's scene, and give it back on every exit."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import bpy
+from bpy.types import ID, Action, FCurve, Object, Scene
+
+from ..findings import refusal
+from . import actions
+
+_AT_REST = {
+    "location": (0, 0, 0),
+    "rotation_euler": (0, 0, 0),
+    "rotation_quaternion": (1, 0, 0, 0),
+    "rotation_axis_angle": (0, 0, 1, 0),
+    "scale": (1, 1, 1),
+}
+_ANIMATED = ("objects", "armatures", "shape_keys", "curves", "cameras", "lights", "materials")
+
+
+@contextmanager
+def setting(owner: Any, name: str, value: Any) -> Iterator[None]:
+    before = getattr(owner, name)
+    if before == value:
+        yield
+        return
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, before)
+
+
+@contextmanager
+def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
+    """An armature in Edit mode has neither its latest bones nor a pose."""
+    layer = bpy.context.view_layer
+    active = layer.objects.active if layer else None
+    if not (needed and active and active.mode == "EDIT"):
+        yield
+        return
+    editing = [obj for obj in layer.objects if obj.mode == "EDIT"]
+    selection = {obj: obj.select_get() for obj in layer.objects if obj.type == active.type}
+    with bpy.context.temp_override(active_object=active, object=active):
+        bpy.ops.object.mode_set(mode="OBJECT")
+    try:
+        yield
+    finally:
+        # Blender takes every selected object of the type into Edit mode.
+        for obj in selection:
+            obj.select_set(obj in editing)
+        layer.objects.active = active
+        with bpy.context.temp_override(active_object=active, object=active):
+            bpy.ops.object.mode_set(mode="EDIT")
+        for obj, selected in selection.items():
+            obj.select_set(selected)
+
+
+class _Channel:
+    """One animated property."""
+
+    def __init__(self, block: ID, path: str) -> None:
+        self._custom = path.endswith('"]')
+        head, _, self.name = path.rpartition('["' if self._custom else ".")
+        if self._custom:
+            self.name = bpy.utils.unescape_identifier(self.name[:-2])
+        self.owner: Any = block.path_resolve(head) if head else block
+
+    def get(self) -> Any:
+        value = self.owner[self.name] if self._custom else getattr(self.owner, self.name)
+        return value if isinstance(value, str) or not hasattr(value, "__len__") else tuple(value)
+
+    def set(self, value: Any) -> None:
+        if self.get() == value:
+            return
+        if self._custom:
+            self.owner[self.name] = value
+        else:
+            setattr(self.owner, self.name, value)
+
+
+def _channels(block: ID, curves: Iterable[FCurve]) -> Iterator[tuple[_Channel, Any]]:
+    """The properties that the curves reach, with their values. A curve may reach nothing."""
+    for path in {curve.data_path for curve in curves}:
+        with suppress(ValueError, AttributeError, KeyError, TypeError):
+            channel = _Channel(block, path)
+            yield channel, channel.get()
+
+
+@contextmanager
+def keeping_values(curves: Iterable[tuple[ID, list[FCurve]]]) -> Iterator[None]:
+    """Evaluating animation overwrites what a user has moved and not yet keyed."""
+    kept = [entry for block, own in curves for entry in _channels(block, own)]
+    try:
+        yield
+    finally:
+        if bpy.context.view_layer:
+            bpy.context.view_layer.update()
+        for channel, value in kept:
+            with suppress(AttributeError, TypeError):
+                channel.set(value)
+
+
+@contextmanager
+def playhead(scene: Scene) -> Iterator[None]:
+    blocks = [scene, *(block for kind in _ANIMATED for block in getattr(bpy.data, kind))]
+    frame, subframe = scene.frame_current, scene.frame_subframe
+    with keeping_values((block, actions.all_curves(block)) for block in blocks):
+        try:
+            yield
+        finally:
+            scene.frame_set(frame, subframe=subframe)
+
+
+@contextmanager
+def playing(rig: Object, action: Action) -> Iterator[None]:
+    """The rig plays `action` alone. Bones that only its own animation moves go to rest."""
+    slot = actions.slot_for(action, rig)
+    if not actions.moves(action, rig):
+        message = f'The action "{action.name}" has no channel of "{rig.name}".'
+        raise refusal("foreign-action", message, "Pick an action that was made for this rig.")
+    own = actions.all_curves(rig)
+    with ExitStack() as stack:
+        stack.enter_context(keeping_values([(rig, own + actions.curves_of(action, slot))]))
+        if rig.animation_data is None:
+            rig.animation_data_create()
+            stack.callback(rig.animation_data_clear)
+        data: Any = rig.animation_data
+        stack.enter_context(setting(data, "use_tweak_mode", False))
+        stack.enter_context(setting(data, "use_nla", False))
+        stack.enter_context(setting(data, "action_influence", 1.0))
+        stack.enter_context(setting(data, "action_blend_type", "REPLACE"))
+        for name in ("last_slot_identifier", "action_slot") if actions.SLOTTED else ():
+            stack.callback(_put_back, data, name, getattr(data, name))
+        stack.enter_context(setting(data, "action", action))
+        if actions.SLOTTED:
+            data.action_slot = slot
+        for channel, _ in _channels(rig, own):
+            if isinstance(channel.owner, bpy.types.PoseBone) and channel.name in _AT_REST:
+                channel.set(_AT_REST[channel.name])
+        yield
+
+
+def _put_back(owner: Any, name: str, value: Any) -> None:
+    if getattr(owner, name) != value:
+        setattr(owner, name, value)

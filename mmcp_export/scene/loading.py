@@ -1,0 +1,123 @@
+"""Make a file the open scene, with nothing left of the one before."""
+
+import json
+import struct
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ..findings import Refusal, refusal
+from ..protocol.files import cannot_read
+from ..protocol.reader import decode_text, read_bytes
+from . import actions
+from .bvh import tidy_bvh
+
+_RATES = [*range(1, 241), *(n / 1.001 for n in (24, 30, 48, 60, 120))]
+
+
+def load(path: Path, *, scripts: bool = False) -> None:
+    """Open a .blend, or import another file with its own frame rate and range."""
+    suffix = path.suffix.lower()
+    try:
+        path.open("rb").close()
+    except OSError as problem:
+        raise cannot_read(path, problem) from None
+    if suffix != ".blend" and suffix not in _IMPORTERS:
+        raise refusal("unknown-format", "This is not a .blend, .fbx, .glb, .gltf or .bvh file.")
+    try:
+        if suffix == ".blend":
+            bpy.ops.wm.open_mainfile(filepath=str(path.absolute()), load_ui=False, use_scripts=scripts)
+            return
+        empty_scene()
+        _finished(_IMPORTERS[suffix](path.absolute()))
+    except RuntimeError as problem:
+        # Blender also raises for trifles, such as a render engine that it does not have.
+        if suffix == ".blend" and bpy.data.filepath and path.samefile(bpy.data.filepath):
+            return
+        raise _unreadable(str(problem)) from None
+    _take_range()
+
+
+def empty_scene() -> None:
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+
+
+def set_rate(scene: Any, fps: float) -> None:
+    """Files round their frame time, so a rate close to a usual one is that one."""
+    fps = _usual(fps) or fps
+    scene.render.fps = max(round(fps), 1)
+    scene.render.fps_base = scene.render.fps / fps
+
+
+def _usual(fps: float) -> float | None:
+    nearest = min(_RATES, key=lambda rate: abs(rate - fps))
+    return nearest if abs(nearest / fps - 1) < 4e-4 else None
+
+
+def _finished(result: Any) -> None:
+    if "FINISHED" not in result:
+        raise _unreadable("the importer gave up")
+
+
+def _unreadable(said: str) -> Refusal:
+    lines = [line for line in said.splitlines() if line.strip() and not line.startswith("Location")]
+    cause = (lines or ["no reason given"])[-1].removeprefix("Error: ").strip().rstrip(".")
+    message = f"Blender cannot read this file: {cause}."
+    return refusal("cannot-load", message, "It may be damaged, or from a newer program.")
+
+
+def _bvh(path: Path) -> Any:
+    text, fps = tidy_bvh(read_bytes(path))
+    set_rate(bpy.context.scene, fps)
+    with tempfile.TemporaryDirectory() as folder:
+        tidied = Path(folder, f"{path.stem}.bvh")
+        tidied.write_text(text, encoding="utf-8")
+        return bpy.ops.import_anim.bvh(filepath=str(tidied))
+
+
+def _fbx(path: Path) -> Any:
+    return bpy.ops.import_scene.fbx(filepath=str(path), use_image_search=False)
+
+
+def _gltf(path: Path) -> Any:
+    # A file that cannot be read here is left to the importer, which says why.
+    with suppress(ValueError, LookupError, TypeError, AttributeError, struct.error, Refusal):
+        set_rate(bpy.context.scene, _gltf_rate(path))
+    return bpy.ops.import_scene.gltf(filepath=str(path), loglevel=50)
+
+
+def _gltf_rate(path: Path) -> float:
+    """glTF counts in seconds. Baked animation shows its rate in the spacing of its keys."""
+    with path.open("rb") as stream:
+        head = stream.read(20)
+        binary = head[:4] == b"glTF"
+        text = stream.read(struct.unpack("<I", head[12:16])[0]) if binary else head + stream.read()
+    document = json.loads(decode_text(text)[0])
+    inputs = {s["input"] for clip in document["animations"] for s in clip["samplers"]}
+    rates = [
+        _usual((times["count"] - 1) / (times["max"][0] - times["min"][0]))
+        for times in (document["accessors"][index] for index in inputs)
+        if times["count"] > 4 and times["max"][0] > times["min"][0]
+    ]
+    return max(rate for rate in rates if rate and rate >= 12)
+
+
+def _take_range() -> None:
+    scene = bpy.context.scene
+    assert scene
+    playing = (obj.animation_data for obj in scene.objects if obj.animation_data)
+    if ranges := [actions.frames_of(data.action, scene) for data in playing if data.action]:
+        scene.frame_end = max(last for _, last in ranges)
+        scene.frame_start = min(first for first, _ in ranges)
+
+
+_IMPORTERS: dict[str, Callable[[Path], Any]] = {
+    ".bvh": _bvh,
+    ".fbx": _fbx,
+    ".glb": _gltf,
+    ".gltf": _gltf,
+}

@@ -1,0 +1,45 @@
+"""Find the data-blocks that settings name, and read a scene's own settings."""
+
+from typing import Any, cast
+
+import bpy
+from bpy.types import Collection, Object, Scene
+
+from ..findings import refusal
+
+
+def named_object(name: str, purpose: str) -> Object:
+    return cast(Object, _named(bpy.data.objects, name, "object", purpose))
+
+
+def named_collection(name: str, purpose: str) -> Collection:
+    return cast(Collection, _named(bpy.data.collections, name, "collection", purpose))
+
+
+def by_name(blocks: Any, name: str) -> Any:
+    """The data-block with this name, which for a linked one may include its library's."""
+    found = blocks.get((name, None)) or next((b for b in blocks if b.name_full == name), None)
+    return found or blocks.get(name)
+
+
+def _named(blocks: Any, name: str, kind: str, purpose: str) -> Any:
+    if not name:
+        raise refusal("missing-object", f"No {kind} is set for {purpose}.", "Pick one, or remove it.")
+    if (found := by_name(blocks, name)) is None:
+        raise refusal("missing-object", f'There is no {kind} "{name}" for {purpose}.', "Check the name.")
+    return found
+
+
+def scene_fps(scene: Scene) -> float:
+    # Seven digits undo the single precision of a base such as 1.001.
+    return round(scene.render.fps / float(f"{scene.render.fps_base:.7g}"), 6)
+
+
+def unit_metres(scene: Scene) -> float:
+    units = scene.unit_settings
+    return 1.0 if units.system == "NONE" else float(f"{units.scale_length:.7g}")
+
+
+def markers_of(scene: Scene) -> list[tuple[int, str]]:
+    """The timeline markers, less those that switch cameras."""
+    return [(marker.frame, marker.name) for marker in scene.timeline_markers if not marker.camera]

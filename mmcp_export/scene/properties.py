@@ -1,0 +1,261 @@
+"""The settings that are stored on an armature object, as `Object.mmcp`.
+
+Files hold these by property name and enum number. Neither may change, and neither may a default.
+"""
+
+from typing import Any
+
+import bpy
+from bpy import props
+from bpy.types import Action, Collection, Object, PropertyGroup
+
+from ..geometry.anatomy import ROLES
+
+VERSION = 1
+
+
+def _stamp(group: Any, _context: Any) -> None:
+    stored = group.id_data.mmcp
+    if stored.version < VERSION:
+        stored.version = VERSION
+
+
+def _declare(kind: Any, name: str, description: str, **more: Any) -> Any:
+    """A property that cannot be keyed, and that a library override can change."""
+    override = {"LIBRARY_OVERRIDABLE"}
+    if kind is props.CollectionProperty:
+        override.add("USE_INSERTION")
+    else:
+        more["update"] = _stamp
+    return kind(name=name, description=description, options=set(), override=override, **more)
+
+
+def _flag(name: str, description: str) -> Any:
+    return _declare(props.BoolProperty, name, description)
+
+
+def _whole(name: str, description: str, **more: Any) -> Any:
+    return _declare(props.IntProperty, name, description, **more)
+
+
+def _number(name: str, description: str, **more: Any) -> Any:
+    return _declare(props.FloatProperty, name, description, **more)
+
+
+def _text(name: str, description: str) -> Any:
+    return _declare(props.StringProperty, name, description)
+
+
+def _choice(name: str, description: str, items: list[tuple[str, str, str, int]]) -> Any:
+    return _declare(props.EnumProperty, name, description, items=items)
+
+
+def _link(name: str, description: str, kind: type, of_type: str = "") -> Any:
+    more = {"poll": lambda _, obj: obj.type == of_type} if of_type else {}
+    return _declare(props.PointerProperty, name, description, type=kind, **more)
+
+
+def _list(name: str, description: str, kind: type) -> Any:
+    return _declare(props.CollectionProperty, name, description, type=kind)
+
+
+AXES = [
+    (axis, axis, f"The armature's own {axis} axis", number)
+    for axis, number in {"+X": 1, "-X": 2, "+Y": 3, "-Y": 4, "+Z": 5, "-Z": 6}.items()
+]
+FORWARD = [("AUTO", "Auto", "Find it from the legs and toes", 0), *AXES]
+UP = [("AUTO", "As Shown", "Take the character as it stands in the scene", 0), *AXES]
+BONES = [
+    ("AUTO", "Body", "The body as one tree, without floor roots, controls and strays", 0),
+    ("DEFORM", "Deform", "Every deforming bone", 1),
+    ("ALL", "All", "Every bone, under an added root if there are several", 2),
+]
+REST_ROTATIONS = [
+    ("IDENTITY", "Identity", "Offsets along world axes, as servers of protocol 1.2 and up expect", 0),
+    ("BONE", "Bone", "Each bone's own axes, as in a glTF node. Cannot carry poses", 1),
+]
+PATHS = [
+    ("START", "Start Only", "Pin the position and heading of the first frame", 0),
+    ("CURVE", "Curve", "Follow a curve at an even speed", 1),
+    ("WAYPOINTS", "Waypoints", "Reach objects at set frames", 2),
+    ("TRAVEL", "Own Travel", "Follow the way that the rig is animated to go", 3),
+    ("NONE", "None", "Send no position and no heading", 4),
+]
+PATH_FACINGS = [
+    ("ALONG", "Along Path", "Face the way of travel", 0),
+    ("OBJECT", "As Waypoints", "Face along each waypoint's -Y axis", 1),
+    ("FREE", "Free", "Leave the heading to the model", 2),
+]
+KEY_POSES = [
+    ("NONE", "None", "Send no poses", 0),
+    ("KEYED", "Keyed Frames", "Send the pose at every keyed frame", 1),
+    ("CHOSEN", "Chosen Frames", "Send the pose at the frames that you list", 2),
+]
+_KINDS = [
+    ("TEXT", "Text", "Describe the motion in words", 0),
+    ("UNCONDITIONED", "Free", "Let the model choose the motion", 1),
+    ("POSE", "Pose", "Describe one pose in words. It must be the only block", 2),
+    ("REFERENCE", "Motion", "Show the model a rig's animation", 3),
+    ("VIDEO", "Video", "Show the model a video", 4),
+]
+_GUIDANCE = [
+    ("DEFAULT", "Default", "Leave it to the model", 0),
+    ("NOCFG", "None", "No guidance", 1),
+    ("REGULAR", "Regular", "One weight for all", 2),
+    ("SEPARATED", "Separated", "One weight for the prompt, and one for the constraints", 3),
+]
+_SWITCH = [
+    ("DEFAULT", "Default", "Leave it to the model", 0),
+    ("ON", "On", "Ask for it", 1),
+    ("OFF", "Off", "Ask to leave it out", 2),
+]
+_FILL = [
+    ("REST", "Whole Pose", "Hold every joint to the key pose", 0),
+    ("GENERATE", "Loose", "Let the model fill in. Some then keep only hands, feet and hips", 1),
+]
+
+
+def role_label(role: str) -> str:
+    return role.replace("_", " ").title()
+
+
+class MMCP_PG_roles(PropertyGroup):
+    __annotations__ = {
+        role: _text(role_label(role), "The bone that has this role. Leave empty to have it found")
+        for role in ROLES
+    }
+
+
+class MMCP_PG_block(PropertyGroup):
+    kind: _choice("Kind", "How this block says what happens", _KINDS)
+    text: _text("Prompt", "What happens, in words")
+    language: _text("Language", "The prompt's language, such as en. Leave empty for the default")
+    start: _whole("Start", "The first frame of the block", default=1)
+    end: _whole("End", "The last frame of the block", default=1)
+    use_seed: _flag("Own Seed", "Give this block a seed of its own")
+    seed: _whole("Seed", "The random seed of this block")
+    rig: _link("Rig", "The rig to show. Leave empty for this one", Object, "ARMATURE")
+    action: _link("Action", "The action to show, whole. Leave empty for the block's frames", Action)
+    video: _text("Video", "An https address, or an .mp4, .mov or .webm file to put in the request")
+    video_start: _number("From", "The second of the video at which to start", min=0)
+    video_end: _number("To", "The second of the video at which to stop, or 0 for its end", min=0)
+
+
+class MMCP_PG_waypoint(PropertyGroup):
+    target: _link("Object", "The object that marks the place", Object)
+    frame: _whole("Frame", "The frame on which the character is there", default=1)
+
+
+class MMCP_PG_pin(PropertyGroup):
+    bone: _text("Bone", "The bone whose head follows the object")
+    target: _link("Object", "The object to follow", Object)
+    start: _whole("Start", "The first frame of the pin", default=1)
+    end: _whole("End", "The last frame of the pin", default=1)
+
+
+class MMCP_PG_leader(PropertyGroup):
+    joint: _text("Joint", "A joint of the model's skeleton")
+    bone: _text("Bone", "The bone that this joint follows")
+
+
+class MMCP_PG_settings(PropertyGroup):
+    version: props.IntProperty(
+        name="Version",
+        description="The format of these settings, or 0 while none is set",
+        options={"HIDDEN"},
+        override={"LIBRARY_OVERRIDABLE"},
+    )
+
+    forward: _choice("Forward", "The armature's own axis that the character faces at rest", FORWARD)
+    up: _choice("Up", "The armature's own axis to stand up, for data that came in lying down", UP)
+    bones: _choice("Bones", "Which bones to send", BONES)
+    rest_rotations: _choice("Rotations", "How to write the rest rotations", REST_ROTATIONS)
+    scale: _number("Scale", "Multiply every length by this", default=1.0, min=1e-6, precision=3)
+    height: _number("Height", "Scale the skeleton to this many metres, or 0 to leave it", min=0)
+    use_rest_frame: _flag("Rest Frame", "Take the pose of a frame as the rest pose")
+    rest_frame: _whole("Rest Frame", "The frame on which the character stands", default=1)
+    roles: props.PointerProperty(
+        name="Roles",
+        description="The bones that you have given a role",
+        type=MMCP_PG_roles,
+        override={"LIBRARY_OVERRIDABLE"},
+    )
+
+    use_frames: _flag("Own Range", "Use a frame range of this character's own")
+    start: _whole("Start", "The first frame of the request", default=1)
+    end: _whole("End", "The last frame of the request", default=250)
+    action: _link("Action", "The action to export. Leave empty for what the rig plays", Action)
+    fps: _number("Frame Rate", "Retime the request to this rate, or 0 for the scene's", min=0)
+
+    prompt: _text("Prompt", "What the character does over the whole frame range")
+    blocks: _list("Prompts", "What happens when. These take the place of the prompt", MMCP_PG_block)
+    blocks_index: _whole("Active Block", "The block that is being edited")
+
+    path: _choice("Path", "Where the character goes", PATHS)
+    path_facing: _choice("Facing", "Which way the character faces on the path", PATH_FACINGS)
+    curve: _link("Curve", "The curve to follow", Object, "CURVE")
+    waypoints: _list("Waypoints", "Where the character is when", MMCP_PG_waypoint)
+    waypoints_index: _whole("Active Waypoint", "The waypoint that is being edited")
+
+    key_poses: _choice("Poses", "The poses that the motion must pass through", KEY_POSES)
+    key_frames: _text("Frames", "Frames with commas between them, such as 1, 24, 48")
+    fill_mode: _choice("Hold", "How much of each key pose the model must keep", _FILL)
+    pins: _list("Pins", "Bones that follow objects", MMCP_PG_pin)
+    pins_index: _whole("Active Pin", "The pin that is being edited")
+    ground: _link("Ground", "The collection whose surfaces the character walks on", Collection)
+
+    model: _text("Model", "The model's id. Leave empty for the default")
+    capabilities: _text("Capabilities", "The server's /capabilities document, as JSON")
+    leaders: _list("Mapping", "Bones that you have chosen for the model's joints", MMCP_PG_leader)
+    leaders_index: _whole("Active Joint", "The joint that is being edited")
+
+    use_seed: _flag("Seed", "Use a fixed seed, to get the same motion again")
+    seed: _whole("Seed", "The random seed")
+    samples: _whole("Samples", "How many motions to generate", default=1, min=1, max=16)
+    steps: _whole("Steps", "Diffusion steps, or 0 for the model's default", min=0, max=500)
+    guidance: _choice("Guidance", "How closely the model follows the request", _GUIDANCE)
+    prompt_weight: _number("Weight", "The weight of the prompt", default=2.0)
+    constraint_weight: _number("Constraints", "The weight of the constraints", default=2.0)
+    use_transition: _flag("Transition", "Set the length of the blend between blocks")
+    transition: _whole("Transition", "Frames of blend between blocks", default=5, min=0, max=60)
+    loop: _flag("Loop", "Ask for a motion that ends as it starts")
+    post_processing: _choice("Clean-Up", "The server's post-processing, as of foot slide", _SWITCH)
+    keyframe_budget: _number("Key Budget", "Keys a second in the answer, or 0 for all", min=0)
+    model_options: _text("Extra", 'Options of this one model, as JSON, such as {"style": "calm"}')
+
+
+_CLASSES = (
+    MMCP_PG_roles,
+    MMCP_PG_block,
+    MMCP_PG_waypoint,
+    MMCP_PG_pin,
+    MMCP_PG_leader,
+    MMCP_PG_settings,
+)
+
+
+def settings_of(rig: Object) -> Any:
+    """The stored settings. A headless run gets them declared here, with nothing installed."""
+    if not hasattr(rig, "mmcp"):
+        register()
+    return getattr(rig, "mmcp")  # noqa: B009
+
+
+def register() -> None:
+    unregister()
+    for cls in _CLASSES:
+        bpy.utils.register_class(cls)
+    Object.mmcp = props.PointerProperty(  # type: ignore[attr-defined]
+        name="MMCP",
+        description="What MMCP Export sends for this character",
+        type=MMCP_PG_settings,
+        override={"LIBRARY_OVERRIDABLE"},
+    )
+
+
+def unregister() -> None:
+    if getattr(MMCP_PG_settings, "is_registered", False):
+        if hasattr(Object, "mmcp"):
+            del Object.mmcp
+        for cls in reversed(_CLASSES):
+            bpy.utils.unregister_class(cls)

@@ -1,0 +1,160 @@
+"""Step a rig through frames, and read it and its props as Blender evaluates them."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Action, Depsgraph, Object, Scene
+
+from ..findings import Finding, listed, warning
+from ..geometry.bones import Bones
+from ..geometry.rotations import Array
+from . import actions, armature, borrowing, scratch
+
+Progress = Callable[[float], None]
+_SIMULATIONS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One row a frame, in Blender's own axes and units."""
+
+    world: Array
+    """The rig's world matrix."""
+    pose: Array
+    """Bone matrices in the armature's space."""
+    props: Array
+    """The world matrices of the other objects."""
+
+
+@contextmanager
+def staged(
+    rig: Object, scene: Scene, props: Sequence[Object] = (), action: Action | None = None
+) -> Iterator["Stage"]:
+    """The rig in its animated pose, whatever its mode and visibility. All is as before after."""
+    with ExitStack() as stack:
+        editing = any(data.is_editmode for data in bpy.data.armatures)
+        stack.enter_context(borrowing.out_of_edit_mode(editing))
+        bones = armature.read_bones(rig)
+        stack.enter_context(borrowing.setting(rig.data, "pose_position", "POSE"))
+        if action:
+            stack.enter_context(borrowing.playing(rig, action))
+        yield Stage(rig, scene, bones, props, stack)
+
+
+class Stage:
+    def __init__(
+        self, rig: Object, scene: Scene, bones: Bones, props: Sequence[Object], stack: ExitStack
+    ) -> None:
+        self.rig, self.bones, self.props = rig, bones, list(props)
+        self._home, self._stack = scene, stack
+        self._instancers = armature.instancers_of(rig, scene)
+        self._anchor = stack.enter_context(scratch.anchor([rig, *self._instancers, *props]))
+        self._scene: Scene | None = None
+        self._scripted: list[Any] = []
+        self._simulated_to: float | None = None
+        self._seen: dict[float, tuple[Array, Array, Array]] = {}
+        self._order = np.zeros(0, int)
+
+    def at(self, frame: float) -> Samples:
+        """Every bone on one frame. A last, unmoved bone stands for the object itself."""
+        self._seen[frame] = self._seen.get(frame) or self._visit(frame)
+        return self.sample([frame], range(len(self.bones.names) + 1))
+
+    def sample(
+        self, frames: Sequence[float], bones: Sequence[int], progress: Progress | None = None
+    ) -> Samples:
+        """The `bones` on each of `frames`."""
+        world = np.empty((len(frames), 4, 4))
+        pose = np.empty((len(frames), len(bones), 16), np.float32)
+        props = np.empty((len(frames), len(self.props), 4, 4))
+        columns = None
+        for row, frame in enumerate(frames):
+            world[row], flat, props[row] = self._seen.get(frame) or self._visit(frame)
+            columns = self._order[list(bones)] if columns is None else columns
+            pose[row] = flat[columns]
+            if progress and row % 32 == 31:
+                progress(row / len(frames))
+        return Samples(world, pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3), props)
+
+    def findings(self) -> Iterator[Finding]:
+        yield from actions.slot_findings(self.rig)
+        blocked = bpy.app.autoexec_fail
+        if broken := [c.data_path for c in self._scripted if blocked or not c.driver.is_valid]:
+            message = f"Drivers that need Python may not have run: {listed(broken, 3)}."
+            cure = "If you trust the file, allow its scripts (--allow-scripts)."
+            yield warning("drivers-need-scripts", message, cure)
+
+    def _visit(self, frame: float) -> tuple[Array, Array, Array]:
+        graph = self._step(frame)
+        rig: Any = self.rig.evaluated_get(graph)
+        posed, count = rig.pose.bones, len(self.bones.names)
+        if not len(self._order):
+            index = {name: number for number, name in enumerate(posed.keys())}
+            self._order = np.array([*(index[name] for name in self.bones.names), count])
+        flat = np.zeros((count + 1, 16), np.float32)
+        flat[count, ::5] = 1
+        posed.foreach_get("matrix", flat[:count].reshape(-1))
+        world = armature.world_matrix(rig, (obj.evaluated_get(graph) for obj in self._instancers))
+        props = np.array([obj.evaluated_get(graph).matrix_world for obj in self.props])
+        return world, flat, props.reshape(-1, 4, 4)
+
+    def _step(self, frame: float) -> Depsgraph:
+        if self._scene is None:
+            if graph := self._try_alone(frame):
+                return graph
+            self._go_home()
+        assert self._scene
+        if self._simulated_to is not None:
+            # A simulation only advances one frame at a time, from its start.
+            start = self._simulated_to + 1 if frame > self._simulated_to else self._home.frame_start
+            for between in range(math.floor(start), math.ceil(frame)):
+                scratch.step(self._scene, between)
+            self._simulated_to = frame
+        return scratch.step(self._scene, frame)
+
+    def _try_alone(self, frame: float) -> Depsgraph | None:
+        """Evaluate the rig in a scratch scene, unless its motion depends on the user's scene."""
+        handlers = [*bpy.app.handlers.frame_change_pre, *bpy.app.handlers.frame_change_post]
+        alone = self._stack.enter_context(scratch.scratch_scene(self._home))
+        alone.collection.objects.link(self._anchor)
+        # A handler may move the rig, and expects to be given the user's scene.
+        graph = None if handlers else scratch.step(alone, frame)
+        blocks: list[Any] = (
+            [block.original for block in graph.ids] if graph else actions.animators_of(self.rig)
+        )
+        animated = filter(None, (getattr(block, "animation_data", None) for block in blocks))
+        drivers = [curve for data in animated for curve in data.drivers]
+        self._scripted = [curve for curve in drivers if _needs_python(curve.driver)]
+        if any(map(_is_simulated, blocks)):
+            self._simulated_to = math.inf
+        elif not (
+            handlers
+            or self._scripted
+            or any(isinstance(block, Scene) and block != alone for block in blocks)
+            or any(v.type == "CONTEXT_PROP" for curve in drivers for v in curve.driver.variables)
+        ):
+            self._scene = alone
+            return graph
+        return None
+
+    def _go_home(self) -> None:
+        self._stack.enter_context(borrowing.playhead(self._home))
+        self._home.collection.objects.link(self._anchor)
+        self._stack.callback(self._home.collection.objects.unlink, self._anchor)
+        self._scene = self._home
+
+
+def _needs_python(driver: Any) -> bool:
+    return bool(driver.type == "SCRIPTED" and not driver.is_simple_expression)
+
+
+def _is_simulated(block: Any) -> bool:
+    if not isinstance(block, Object):
+        return False
+    falling = block.rigid_body is not None and block.rigid_body.type == "ACTIVE"
+    return falling or any(modifier.type in _SIMULATIONS for modifier in block.modifiers)
