@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 Severity = Literal["error", "warning", "info"]
@@ -21,8 +21,12 @@ class Finding:
     path: str | None = None
 
     def __str__(self) -> str:
+        return f"{self.severity} [{self.code}] {self.sentence}"
+
+    @property
+    def sentence(self) -> str:
         place = f"{self.path}: " if self.path else ""
-        return printable(f"{self.severity} [{self.code}] {place}{self.message} {self.cure}".strip())
+        return printable(f"{place}{self.message} {self.cure}".strip())
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -34,6 +38,10 @@ class Refusal(Exception):
     def __init__(self, *findings: Finding) -> None:
         super().__init__("\n".join(map(str, findings)))
         self.findings = findings
+
+    def about(self, subject: str) -> "Refusal":
+        """The same refusal, saying what it concerns."""
+        return Refusal(*(replace(f, message=f"{subject}: {f.message}") for f in self.findings))
 
 
 def error(code: str, message: str, cure: str = "", **place: Any) -> Finding:

@@ -35,7 +35,9 @@ def _bone_findings(character: Character) -> Iterator[Finding]:
     if left := [bone for bone in range(len(names)) if bone not in sent]:
         # Parentless and deforming bones come first: those are the ones that a user may miss.
         left.sort(key=lambda b: (character.bones.parents[b] >= 0, not character.bones.deform[b]))
-        message = f"{len(left)} of {len(names)} bones are left out: {listed(names[b] for b in left)}."
+        message = (
+            f"{len(left)} of {len(names)} bones are left out: {listed(names[b] for b in left)}."
+        )
         yield info("bones-left-out", message, "--bones all sends every bone.")
     if len(names) in sent:
         message = f'The bones have several roots, so they hang from "{character.figure.names[0]}".'
@@ -82,7 +84,9 @@ def _is_a_line(positions: Array) -> bool:
     return bool(widths[1] < 0.02 * widths[0])
 
 
-def start_findings(character: Character, first: Poses, upright: bool, frame: int) -> Iterator[Finding]:
+def start_findings(
+    character: Character, first: Poses, upright: bool, frame: int
+) -> Iterator[Finding]:
     if not upright:
         message = f"The character is not upright at frame {frame}."
         cure = "Its heading is taken from the best remaining axis: check it."
@@ -93,7 +97,12 @@ def start_findings(character: Character, first: Poses, upright: bool, frame: int
     deep = -0.25 * character.height
     if (lowest := float(first.places[0, body, 1].min(initial=0))) < deep:
         message = f"The feet are {distance_text(-lowest)} below the floor at frame {frame}."
-        yield warning("below-floor", message, f"Stand it on Z = 0. For its size: {_RESIZE}", frame=frame)
+        yield warning(
+            "below-floor",
+            message,
+            "Stand it on Z = 0 or, if its size is wrong, use --scale F or --height METRES.",
+            frame=frame,
+        )
     elif (lowest := float(character.figure.positions[body, 1].min(initial=0))) < deep:
         message = f"At rest the feet are {distance_text(-lowest)} below the floor."
         yield info("rest-below-floor", message, "--rest-frame N takes a standing frame as rest.")
@@ -104,7 +113,9 @@ def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -
     figure, names = character.figure, character.spellings
     if poses.collapsed.any():
         row, joint = np.argwhere(poses.collapsed)[0]
-        message = f'"{names[joint]}" is scaled to nothing at frame {frames[row]:g}, so it has no turn.'
+        message = (
+            f'"{names[joint]}" is scaled to nothing at frame {frames[row]:g}, so it has no turn.'
+        )
         cure = "It is sent turning with its parent."
         yield warning("zero-scale", message, cure, bone=names[joint], frame=frames[row])
     written = np.round(local_turns(figure, poses.motion.turns), DECIMALS)
@@ -117,7 +128,9 @@ def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -
     line = [int(joint), *character.body.tree.above(int(joint))]
     gains = length(errors[row, line] - np.append(errors[row, line[1:]], [[0, 0, 0]], axis=0))
     cause = line[int(gains.argmax())]
-    because = f'"{names[cause]}" slides' + (f' or "{names[figure.parents[cause]]}" stretches' if cause else "")
+    because = f'"{names[cause]}" slides' + (
+        f' or "{names[figure.parents[cause]]}" stretches' if cause else ""
+    )
     message = (
         f'"{names[joint]}" is {distance_text(worst)} from where the request puts it at frame '
         f"{frames[row]:g}, because {because}, and MMCP carries rotations only."

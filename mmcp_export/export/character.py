@@ -111,7 +111,11 @@ class Character:
     def own_up(self) -> Array:
         """The body's up in the armature's space. It is never the forward axis."""
         up, forward = AXES[self.anatomy.up], self.anatomy.facing.forward
-        return up if abs(up @ forward) < 0.5 else -AXES[usual_forward(self.anatomy.up)] * (up @ forward)
+        return (
+            up
+            if abs(up @ forward) < 0.5
+            else -AXES[usual_forward(self.anatomy.up)] * (up @ forward)
+        )
 
     def _body(self, tree: Tree, placed: Array) -> Body:
         bones, roles = self.bones, self.anatomy.roles

@@ -48,7 +48,9 @@ def changes(before: Shot, after: Shot) -> Iterator[Finding]:
     for old, new in zip(before.segments, after.segments, strict=True):
         if old.clip and new.clip and new.clip.joints:
             gone = len(old.clip.body.figure.names) - len(new.clip.joints)
-            message = f"The reference leaves out {gone} finger and face joints to fit the size limit."
+            message = (
+                f"The reference leaves out {gone} finger and face joints to fit the size limit."
+            )
             yield info("fingers-dropped", message)
         if old.clip and new.clip and new.clip.fps != old.clip.fps:
             message = (
@@ -72,7 +74,9 @@ def _with_keys(shot: Shot, count: int) -> Shot:
 
 
 def _with_clips(shot: Shot, change: Callable[[Clip], Clip]) -> Shot:
-    return replace(shot, segments=[replace(s, clip=s.clip and change(s.clip)) for s in shot.segments])
+    return replace(
+        shot, segments=[replace(s, clip=s.clip and change(s.clip)) for s in shot.segments]
+    )
 
 
 def _thinned(clip: Clip, count: int) -> Clip:

@@ -64,7 +64,9 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
         shot,
         body=target,
         skeleton=model.canonical_skeleton,
-        segments=[replace(s, clip=s.clip and _clip(s.clip, retarget, model)) for s in shot.segments],
+        segments=[
+            replace(s, clip=s.clip and _clip(s.clip, retarget, model)) for s in shot.segments
+        ],
         route=route,
         walker=None,
         keys=keys,

@@ -25,10 +25,12 @@ def timed_waypoints(settings: Settings, timeline: Timeline) -> dict[int, Waypoin
     """The waypoints within the range, by their request frames in rising order."""
     timed: dict[int, Waypoint] = {}
     for point in sorted(settings.waypoints, key=lambda point: point.frame):
-        if timeline.holds(point.frame):
-            if (other := timed.setdefault(timeline.frame(point.frame), point)) != point:
-                message = f'The waypoints "{other.target}" and "{point.target}" fall on one frame.'
-                raise refusal("bad-path", message, "Move one in time.", frame=point.frame)
+        if not timeline.holds(point.frame):
+            continue
+        other = timed.setdefault(timeline.frame(point.frame), point)
+        if other.target != point.target:
+            message = f'The waypoints "{other.target}" and "{point.target}" fall on one frame.'
+            raise refusal("bad-path", message, "Move one in time.", frame=point.frame)
     if not timed:
         raise refusal("bad-path", "The path has no waypoint within the frame range.", "Add one.")
     return timed

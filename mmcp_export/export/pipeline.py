@@ -17,6 +17,7 @@ from ..protocol.validate import validate
 from ..scene import armature, lookup
 from ..scene.stage import Progress
 from . import fitting, mapping
+from .character import Character
 from .reading import read_shot
 from .settings import Settings
 from .shot import Shot
@@ -33,6 +34,7 @@ class Outcome:
     """When the rig was retargeted, the bone that each of the model's joints follows."""
     route: Route | None = None
     """The root path, before any retargeting."""
+    character: Character | None = None
 
 
 def build(
@@ -71,7 +73,7 @@ def _build(
     if model:
         settings = _for_model(settings, model, lookup.scene_fps(scene), findings)
     shot, character = read_shot(rig, scene, settings, findings, progress)
-    outcome.route = shot.route
+    outcome.route, outcome.character = shot.route, character
     if model and not model.supports_retargeting:
         retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
         outcome.mapping = mapping.leaders_by_name(character, retarget)
@@ -81,7 +83,9 @@ def _build(
     fitted = fitting.within_counts(shot, model.limits if model else Limits())
     if model:
         most = model.limits.max_request_bytes
-        fitted = fitting.within_size(fitted, most, lambda s: len(json.dumps(request_for(s, settings))))
+        fitted = fitting.within_size(
+            fitted, most, lambda s: len(json.dumps(request_for(s, settings)))
+        )
     findings += fitting.changes(shot, fitted)
     request = request_for(fitted, settings)
     text = render(request)
@@ -89,7 +93,9 @@ def _build(
     outcome.text = None if failed(findings) else text
 
 
-def _for_model(settings: Settings, model: Model, scene_fps: float, findings: list[Finding]) -> Settings:
+def _for_model(
+    settings: Settings, model: Model, scene_fps: float, findings: list[Finding]
+) -> Settings:
     if abs((fps := settings.fps or scene_fps) - model.fps) > 1e-6:
         message = f'The request is retimed from {fps:g} fps to the {model.fps:g} of "{model.id}".'
         findings.append(info("retimed", message))
@@ -101,5 +107,7 @@ def _bone_form(shot: Shot) -> Finding:
     if shot.keys or any(segment.clip for segment in shot.segments):
         message = "Rest rotations in bone form cannot be sent with key poses or a reference."
         raise refusal("bone-form", message, cure)
-    message = "With rest rotations in bone form, a server of protocol 1.2 or later misreads the offsets."
+    message = (
+        "With rest rotations in bone form, a server of protocol 1.2 or later misreads the offsets."
+    )
     return warning("bone-form", message, cure)

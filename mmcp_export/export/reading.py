@@ -48,7 +48,11 @@ def character_on(stage: Stage, scene: Scene, settings: Settings, start: int) -> 
 
 @contextmanager
 def reading(
-    rig: Object, scene: Scene, settings: Settings, findings: list[Finding], progress: Progress | None
+    rig: Object,
+    scene: Scene,
+    settings: Settings,
+    findings: list[Finding],
+    progress: Progress | None,
 ) -> Iterator["Reader"]:
     timeline = timeline_of(scene, settings)
     purposes = {pin.target: f'the pin of "{pin.bone}"' for pin in settings.pins}
@@ -61,7 +65,11 @@ def reading(
 
 
 def read_shot(
-    rig: Object, scene: Scene, settings: Settings, findings: list[Finding], progress: Progress | None
+    rig: Object,
+    scene: Scene,
+    settings: Settings,
+    findings: list[Finding],
+    progress: Progress | None,
 ) -> tuple[Shot, Character]:
     with reading(rig, scene, settings, findings, progress) as reader:
         shot = reader.shot()
@@ -156,9 +164,6 @@ class Reader:
         blocks = self.settings.blocks
         if self.settings.markers:
             blocks = segments.marker_blocks(lookup.markers_of(self.scene), self.timeline.end)
-            if not blocks:
-                cure = "Add a marker where each prompt starts, and name it with the prompt."
-                raise refusal("no-markers", "The timeline has no named marker.", cure)
         if any(block.kind == "pose" for block in blocks):
             if len(blocks) > 1:
                 cure = "Remove the other blocks, or make it a Text block."
@@ -186,7 +191,9 @@ class Reader:
         return self._poses.at([self._rows[frame] for frame in frames])
 
     def _prop(self, name: str, frames: Iterable[int]) -> Array:
-        matrices: Array = self._samples.props[[self._rows[f] for f in frames], self._props.index(name)]
+        matrices: Array = self._samples.props[
+            [self._rows[f] for f in frames], self._props.index(name)
+        ]
         return matrices
 
     def _key_frames(self) -> list[int]:
@@ -202,7 +209,9 @@ class Reader:
                 f"{len(outside)} key frame(s) lie outside the range {timeline.start} to "
                 f"{timeline.end}, the first at {outside[0]:g}, and are not sent."
             )
-            self.findings.append(warning("outside-range", message, "Widen the range.", frame=outside[0]))
+            self.findings.append(
+                warning("outside-range", message, "Widen the range.", frame=outside[0])
+            )
         elif not keys:
             cure = "Key a pose, pick an action (--action), or list frames (--key-frames)."
             self.findings.append(warning("no-keys", "There is no key pose to send.", cure))
@@ -224,7 +233,9 @@ class Reader:
             raise refusal("bad-pin", message, "Give it a frame or more.", bone=pin.bone)
         if not (timeline.holds(first) and timeline.holds(last)):
             message = f'The pin of "{pin.bone}", on frames {first} to {last}, leaves the range.'
-            self.findings.append(warning("outside-range", message, "Widen the range.", bone=pin.bone))
+            self.findings.append(
+                warning("outside-range", message, "Widen the range.", bone=pin.bone)
+            )
         if last < timeline.start or first > timeline.end:
             return range(0)
         final = timeline.count - 1 if last >= timeline.end else timeline.frame(last)
@@ -243,7 +254,9 @@ class Reader:
             raise refusal("bad-block", "A motion reference needs two frames or more.", cure)
         poses = self._poses_at(span)
         self.findings += advice.stillness_findings(poses)
-        return Segment(fields, Clip(self.character.body, poses.motion, poses.places, self.timeline.fps))
+        return Segment(
+            fields, Clip(self.character.body, poses.motion, poses.places, self.timeline.fps)
+        )
 
     def _route(self, travel: range) -> tuple[Route, Motion | None]:
         character, settings, timeline = self.character, self.settings, self.timeline
@@ -252,7 +265,9 @@ class Reader:
         heading, upright = character.heading(world[0], hips[0])
         own = self._poses_at(travel)
         self.findings += advice.start_findings(character, own, upright, timeline.start)
-        route = Route(list(travel), own.motion.root, heading_track(*character.pelvis_axes(world, hips)))
+        route = Route(
+            list(travel), own.motion.root, heading_track(*character.pelvis_axes(world, hips))
+        )
         if settings.path == "curve":
             curve = lookup.named_object(settings.curve, "the path")
             line = shapes.curve_line(curve, self.scene, timeline.start)
@@ -270,7 +285,9 @@ class Reader:
             return replace(route, headings=None) if free else route, own.motion
         gap = float(length((laid.points[0] - route.points[0])[::2]))
         if gap > 0.25 * character.height:
-            message = f"The path starts {distance_text(gap)} from the character, and so will the motion."
+            message = (
+                f"The path starts {distance_text(gap)} from the character, and so will the motion."
+            )
             self.findings.append(info("path-starts-elsewhere", message))
         return laid, None
 

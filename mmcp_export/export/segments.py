@@ -19,11 +19,15 @@ def marker_blocks(markers: Iterable[tuple[int, str]], end: int) -> tuple[Block, 
     """A marker's name is the prompt until the next marker. An unnamed marker only ends one."""
     ordered = sorted(markers)
     ends = [frame - 1 for frame, _ in ordered[1:]] + [end]
-    return tuple(
+    blocks = tuple(
         Block("text", name.strip(), (frame, min(last, end)))
         for (frame, name), last in zip(ordered, ends, strict=False)
         if frame <= end and not re.fullmatch(r"\s*(F_-?\d+)?\s*", name)
     )
+    if not blocks:
+        cure = "Add a marker where each prompt starts, and name it with the prompt."
+        raise refusal("no-markers", "The timeline has no named marker in the range.", cure)
+    return blocks
 
 
 def laid_out(
@@ -69,7 +73,10 @@ def fields_of(block: Block, frames: int) -> JsonObject:
             raise refusal("bad-block", "A block has no prompt.", cure, frame=frame)
         fields |= {"prompt": block.text, **({"language": block.language} if block.language else {})}
     if block.kind != "pose":
-        fields |= {"duration_frames": frames, **({} if block.seed is None else {"seed": block.seed})}
+        fields |= {
+            "duration_frames": frames,
+            **({} if block.seed is None else {"seed": block.seed}),
+        }
     if block.kind == "video":
         fields |= {k: v for k, v in zip(("start_s", "end_s"), block.seconds, strict=True) if v}
         fields["video"] = _video(block.text)

@@ -10,7 +10,9 @@ from ..protocol.layout import tidy
 from ..protocol.request import Joint, Skeleton, joint_names
 
 
-def skeleton_of(figure: Figure, spellings: list[str], orientations: Array | None = None) -> Skeleton:
+def skeleton_of(
+    figure: Figure, spellings: list[str], orientations: Array | None = None
+) -> Skeleton:
     """The `identity` form or, given each bone's world orientation, the `bone` form."""
     # Offsets between rounded positions add up without drift, however long the chain.
     offsets = Figure(figure.names, figure.parents, np.array(tidy(figure.positions))).offsets

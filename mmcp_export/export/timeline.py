@@ -35,7 +35,9 @@ class Timeline:
 
     def frame(self, scene_frame: float, *, no_earlier: bool = False) -> int:
         """The request frame that stands for a scene frame of the range."""
-        frame = math.ceil(self._place(scene_frame) - 1e-3) if no_earlier else self.nearest(scene_frame)
+        frame = (
+            math.ceil(self._place(scene_frame) - 1e-3) if no_earlier else self.nearest(scene_frame)
+        )
         return min(max(frame, 0), self.count - 1)
 
     def scene_frame(self, frame: int) -> float:
@@ -54,5 +56,7 @@ class Timeline:
 
 def check_work(frames: int, joints: int) -> None:
     if frames * joints > MAX_JOINT_FRAMES:
-        message = f"{joints} joints on {frames} frames are over the limit of {MAX_JOINT_FRAMES} in all."
+        message = (
+            f"{joints} joints on {frames} frames are over the limit of {MAX_JOINT_FRAMES} in all."
+        )
         raise refusal("too-large", message, "Shorten the frame range, or send fewer bones.")

@@ -206,7 +206,9 @@ class _Search:
                 (self.bones.distances(heads[piece], [last])[0], piece)
                 for piece in pieces
                 if unit(gap := heads[piece] - heads[last]) @ unit(span) > 0.75
-                and 0.25 < length(gap) / length(span) < (2 if limb.end == NONE else 0.5)
+                and 0.25
+                < length(gap) / length(span)
+                < (2 if limb.end == NONE or len(self.tree.children[piece]) > 2 else 0.5)
             ]
             if fits and limb.end in (NONE, last):
                 moves[min(fits)[1]] = last
@@ -251,7 +253,11 @@ class _Search:
             found["shoulder"] = limb.chain[0]
         if parts == LEG and limb.end in limb.chain[:-1]:
             beyond = limb.chain[limb.chain.index(limb.end) + 1 :]
-            named = (joint for joint in beyond if hints(self.bones.names[joint]) & {"toe", "tip"} == {"toe"})
+            named = (
+                joint
+                for joint in beyond
+                if hints(self.bones.names[joint]) & {"toe", "tip"} == {"toe"}
+            )
             found["toe"] = next(named, beyond[0])
         return found
 
@@ -294,7 +300,9 @@ def _joined(
                     del roles[role]
                     continue
                 name, other = bones.names[joint], bones.names[above]
-                message = f'"{name}" cannot be the {role.replace("_", " ")}: it is not below "{other}".'
+                message = (
+                    f'"{name}" cannot be the {role.replace("_", " ")}: it is not below "{other}".'
+                )
                 raise refusal("bad-role", message, "Choose another bone, or clear it.", bone=name)
             above, above_role = joint, role
     top = [root, *bones.tree.above(root)][-1]

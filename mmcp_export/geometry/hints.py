@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import pairwise
 
 _WORDS = {
     "left": "l left lft gauche links izq izquierda izquierdo 左",
@@ -21,7 +22,8 @@ _WORDS = {
     "upper_arm": "upperarm uparm humerus oberarm",
     "forearm": "forearm lowerarm elbow radius avantbras coude unterarm antebrazo ひじ 肘",
     "hand": "hand wrist poignet mano 手首",
-    "trimming": "hair hairstrand ponytail twintail bang skirt coat cape cloak ribbon ear breast bust fin feather 髪 スカート",
+    "trimming": "hair hairstrand ponytail twintail bang skirt coat cape cloak ribbon ear breast "
+    "bust fin feather 髪 スカート",
     "control": "ik fk pole ctrl ctl control controller target mch org drv wgt vis tweak",
 }
 _HINTS = {word: hint for hint, words in _WORDS.items() for word in words.split()}
@@ -37,9 +39,11 @@ def hints(name: str) -> frozenset[str]:
     if not name.isascii():
         name = unicodedata.normalize("NFKC", name)
         found = {hint for word, hint in _UNSPACED.items() if word in name}
-        name = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
+        name = "".join(
+            c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c)
+        )
     words = [word.lower() for word in _WORD.findall(name)]
-    words += [a + b for a, b in zip(words, words[1:], strict=False)]
+    words += [a + b for a, b in pairwise(words)]
     found.update(_HINTS[word] for word in words if word in _HINTS)
     if any(word.endswith(("control", "target")) for word in words):
         found.add("control")

@@ -160,7 +160,9 @@ class _Fit:
         elif self.palm != NONE:
             cost += 0.5 * (end != self.palm)
         cost += 0.3 * (upper == self.collar)
-        return cost - 0.7 * sum(a == b for a, b in zip((upper, lower, end), self.named, strict=True))
+        return cost - 0.7 * sum(
+            a == b for a, b in zip((upper, lower, end), self.named, strict=True)
+        )
 
 
 def _ratio(a: float, b: float) -> float:

@@ -92,14 +92,18 @@ class Retarget:
         leaders: dict[int, int] = {}
         if self.humanoid:
             shared = [role for role in target.roles if role in source.roles]
-            leaders.update(dict.fromkeys(target.tree.above(target.roles["hips"]), source.roles["hips"]))
+            leaders.update(
+                dict.fromkeys(target.tree.above(target.roles["hips"]), source.roles["hips"])
+            )
             for low, high in (("hips", "chest"), ("chest", "head")):
                 if low in shared and high in shared:
                     leaders.update(_spread(source, target, low, high))
             # Where one bone is both hips and chest, it follows the hips.
             leaders.update((target.roles[role], source.roles[role]) for role in reversed(shared))
         namesakes = {name: joint for joint, name in enumerate(source.figure.names)}
-        for joint, (name, parent) in enumerate(zip(target.figure.names, target.figure.parents, strict=True)):
+        for joint, (name, parent) in enumerate(
+            zip(target.figure.names, target.figure.parents, strict=True)
+        ):
             if name in namesakes and joint not in leaders:
                 kin = leaders.get(parent) == source.figure.parents[namesakes[name]]
                 if kin or not self.humanoid:
@@ -117,7 +121,9 @@ class Retarget:
             turn = whole
             pairs = zip(target.long_bones(side, parts), source.long_bones(side, parts), strict=True)
             for part, (own, other) in zip(parts, pairs, strict=False):
-                turn = rotations.multiply(rotations.between(rotations.rotate(turn, own), other), turn)
+                turn = rotations.multiply(
+                    rotations.between(rotations.rotate(turn, own), other), turn
+                )
                 fixed[target.roles[f"{side}_{part}"]] = turn
             # A hand goes on from its forearm, but a foot lies flat in both rest poses.
             if parts == LEG and f"{side}_foot" in target.roles:

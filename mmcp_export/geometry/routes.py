@@ -10,6 +10,8 @@ from .rotations import Array, length, unit
 _LEVEL = np.array([1.0, 0.0, 1.0])
 # A step shorter than this, in metres, is standing still.
 _STILL = 1e-5
+# Few enough to smooth over the corners of a finely cut curve, and enough to keep real ones.
+_TANGENTS = 129
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,10 @@ def evenly(line: Array, count: int) -> Array:
 
 def along_line(line: Array, count: int, standing: float) -> Array:
     """The headings of a polyline at the points that `evenly` gives."""
-    along = np.concatenate([[0.0], np.cumsum(length(np.diff(line, axis=0)))])
-    return np.interp(np.linspace(0, along[-1], count), along, along_points(line, standing))
+    points = evenly(line, _TANGENTS)
+    tangents = np.gradient(points, axis=0, edge_order=2)
+    headings = headings_of(unit(tangents) * (length(tangents) > 1e-9)[:, None], standing)
+    return np.interp(np.linspace(0, 1, count), np.linspace(0, 1, _TANGENTS), headings)
 
 
 def along_points(points: Array, standing: float) -> Array:

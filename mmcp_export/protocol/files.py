@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -44,6 +45,17 @@ def write_text(path: Path, text: str) -> None:
         stream.write(text.encode("utf-8"))
         stream.flush()
         os.fsync(stream.fileno())
+
+
+def check_writable(path: Path) -> None:
+    """Refuse now, before slow work, a path that could not be written afterwards."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+        if path.is_dir():
+            raise OSError(errno.EISDIR, "it is a folder")
+    except OSError as problem:
+        raise cannot_write(path, problem) from None
 
 
 def cannot_write(path: Path, problem: OSError) -> Refusal:

@@ -101,7 +101,9 @@ def slot_findings(rig: Object) -> Iterator[Finding]:
     data = rig.animation_data
     for player in (data, *_strips(data)) if data and SLOTTED else ():
         if player.action and player.action.slots and not player.action_slot:
-            message = f'The action "{player.action.name}" has no slot assigned, so it moves nothing.'
+            message = (
+                f'The action "{player.action.name}" has no slot assigned, so it moves nothing.'
+            )
             cure = "Pick its slot in the Action Editor, or name it with --action."
             yield warning("action-without-slot", message, cure)
 
@@ -157,23 +159,33 @@ def _strips(data: Any, *, muted: bool = False) -> Iterator[Any]:
                 yield strip
 
 
-def animators_of(rig: Object) -> list[ID]:
-    """The rig, and the data-blocks that move it through parents, constraints and drivers."""
-    found: list[ID] = []
-    pending: list[Any] = [rig]
+def animators_of(*objects: Object) -> list[ID]:
+    """The objects, and the data-blocks that move them through parents, constraints and drivers."""
+    found: dict[ID, None] = {}
+    pending: list[Any] = list(objects)
     while pending:
-        block = pending.pop()
-        if block is None or block in found:
-            continue
-        found.append(block)
-        if data := getattr(block, "animation_data", None):
-            variables = (v for curve in data.drivers for v in curve.driver.variables)
-            pending.extend({target.id for variable in variables for target in variable.targets})
-        if isinstance(block, Object):
-            owners: list[Any] = [block, *(block.pose.bones if block.pose else ())]
-            links = [link for owner in owners for link in (*owner.constraints,)]
-            links += [*block.modifiers, *(t for link in links for t in getattr(link, "targets", ()))]
-            fields = ("target", "pole_target", "object")
-            pending.extend({getattr(link, field, None) for link in links for field in fields})
-            pending += [block.parent, block.data, getattr(block.data, "shape_keys", None)]
-    return found
+        if (block := pending.pop()) is not None and block not in found:
+            found[block] = None
+            pending.extend(set(_sources(block)))
+    return list(found)
+
+
+def _sources(block: Any) -> Iterator[ID | None]:
+    data = getattr(block, "animation_data", None)
+    for variable in (v for curve in (data.drivers if data else ()) for v in curve.driver.variables):
+        if variable.type == "CONTEXT_PROP":
+            yield bpy.context.scene
+        yield from (target.id for target in variable.targets)
+    if isinstance(block, Object):
+        yield from (block.parent, block.data, getattr(block.data, "shape_keys", None))
+        yield from (
+            getattr(m, name, None) for m in block.modifiers for name in ("object", "target")
+        )
+        owners: list[Any] = [block, *(block.pose.bones if block.pose else ())]
+        for constraint in (constraint for owner in owners for constraint in owner.constraints):
+            if (kind := constraint.type) == "ARMATURE":
+                yield from (entry.target for entry in constraint.targets)
+            else:
+                yield getattr(constraint, "target", None)
+            if kind == "IK":
+                yield constraint.pole_target

@@ -2,18 +2,22 @@
 
 import json
 import struct
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import bpy
 
-from ..findings import Refusal, refusal
+from ..findings import Finding, Refusal, refusal, warning
 from ..protocol.files import cannot_read
 from ..protocol.reader import decode_text, read_bytes
-from . import actions
+from . import actions, properties
+from .armature import armatures_in
 from .bvh import tidy_bvh
 
 _RATES = [*range(1, 241), *(n / 1.001 for n in (24, 30, 48, 60, 120))]
@@ -28,9 +32,13 @@ def load(path: Path, *, scripts: bool = False) -> None:
         raise cannot_read(path, problem) from None
     if suffix != ".blend" and suffix not in _IMPORTERS:
         raise refusal("unknown-format", "This is not a .blend, .fbx, .glb, .gltf or .bvh file.")
+    # Blender drops a library override of a property that is not declared while the file opens.
+    properties.declare()
     try:
         if suffix == ".blend":
-            bpy.ops.wm.open_mainfile(filepath=str(path.absolute()), load_ui=False, use_scripts=scripts)
+            bpy.ops.wm.open_mainfile(
+                filepath=str(path.absolute()), load_ui=False, use_scripts=scripts
+            )
             return
         empty_scene()
         _finished(_IMPORTERS[suffix](path.absolute()))
@@ -40,6 +48,23 @@ def load(path: Path, *, scripts: bool = False) -> None:
             return
         raise _unreadable(str(problem)) from None
     _take_range()
+
+
+def recover_settings() -> list[Finding]:
+    """Get back the overridden settings of a file that Blender opened before we were loaded."""
+    overridden = any(o.override_library and o.type == "ARMATURE" for o in bpy.data.objects)
+    if properties.is_declared() or not overridden or not bpy.data.filepath:
+        return []
+    blenders = takewhile(lambda word: word != "--", sys.argv)
+    scripts = sum(word in ("-P", "--python", "--python-expr", "--python-text") for word in blenders)
+    # Opening it again would undo what another script, or a choice of scene, has done.
+    if scripts == 1 and bpy.app.background and not {"-S", "--scene"} & set(sys.argv):
+        properties.declare()
+        with suppress(RuntimeError):
+            bpy.ops.wm.revert_mainfile()
+        return []
+    message = "Settings that are stored on a library override may not have been loaded."
+    return [warning("settings-not-loaded", message, "Give the file as INPUT.")]
 
 
 def empty_scene() -> None:
@@ -90,13 +115,26 @@ def _gltf(path: Path) -> Any:
     return bpy.ops.import_scene.gltf(filepath=str(path), loglevel=50)
 
 
-def _gltf_rate(path: Path) -> float:
-    """glTF counts in seconds. Baked animation shows its rate in the spacing of its keys."""
+def companions(path: Path) -> list[Path]:
+    """The other files that the scene loaded from `path` was read from."""
+    found = [Path(bpy.path.abspath(library.filepath)) for library in bpy.data.libraries]
+    if path.suffix.lower() in (".glb", ".gltf"):
+        uris = (buffer.get("uri", "data:") for buffer in _gltf_json(path).get("buffers", []))
+        found += [path.parent / unquote(uri) for uri in uris if not uri.startswith("data:")]
+    return found
+
+
+def _gltf_json(path: Path) -> Any:
     with path.open("rb") as stream:
         head = stream.read(20)
         binary = head[:4] == b"glTF"
         text = stream.read(struct.unpack("<I", head[12:16])[0]) if binary else head + stream.read()
-    document = json.loads(decode_text(text)[0])
+    return json.loads(decode_text(text)[0])
+
+
+def _gltf_rate(path: Path) -> float:
+    """glTF counts in seconds. Baked animation shows its rate in the spacing of its keys."""
+    document = _gltf_json(path)
     inputs = {s["input"] for clip in document["animations"] for s in clip["samplers"]}
     rates = [
         _usual((times["count"] - 1) / (times["max"][0] - times["min"][0]))
@@ -109,7 +147,8 @@ def _gltf_rate(path: Path) -> float:
 def _take_range() -> None:
     scene = bpy.context.scene
     assert scene
-    playing = (obj.animation_data for obj in scene.objects if obj.animation_data)
+    blocks = (b for rig in armatures_in(scene.objects) for b in actions.animators_of(rig))
+    playing = filter(None, (getattr(block, "animation_data", None) for block in blocks))
     if ranges := [actions.frames_of(data.action, scene) for data in playing if data.action]:
         scene.frame_end = max(last for _, last in ranges)
         scene.frame_start = min(first for first, _ in ranges)

@@ -24,9 +24,13 @@ def by_name(blocks: Any, name: str) -> Any:
 
 def _named(blocks: Any, name: str, kind: str, purpose: str) -> Any:
     if not name:
-        raise refusal("missing-object", f"No {kind} is set for {purpose}.", "Pick one, or remove it.")
+        raise refusal(
+            "missing-object", f"No {kind} is set for {purpose}.", "Pick one, or remove it."
+        )
     if (found := by_name(blocks, name)) is None:
-        raise refusal("missing-object", f'There is no {kind} "{name}" for {purpose}.', "Check the name.")
+        raise refusal(
+            "missing-object", f'There is no {kind} "{name}" for {purpose}.', "Check the name."
+        )
     return found
 
 

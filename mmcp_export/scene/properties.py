@@ -3,6 +3,7 @@
 Files hold these by property name and enum number. Neither may change, and neither may a default.
 """
 
+import atexit
 from typing import Any
 
 import bpy
@@ -71,7 +72,12 @@ BONES = [
     ("ALL", "All", "Every bone, under an added root if there are several", 2),
 ]
 REST_ROTATIONS = [
-    ("IDENTITY", "Identity", "Offsets along world axes, as servers of protocol 1.2 and up expect", 0),
+    (
+        "IDENTITY",
+        "Identity",
+        "Offsets along world axes, as servers of protocol 1.2 and up expect",
+        0,
+    ),
     ("BONE", "Bone", "Each bone's own axes, as in a glTF node. Cannot carry poses", 1),
 ]
 PATHS = [
@@ -115,13 +121,18 @@ _FILL = [
 ]
 
 
-def role_label(role: str) -> str:
-    return role.replace("_", " ").title()
+def _bone_names(group: Any, _context: Any, _typed: str) -> Any:
+    return group.id_data.data.bones.keys()
 
 
 class MMCP_PG_roles(PropertyGroup):
     __annotations__ = {
-        role: _text(role_label(role), "The bone that has this role. Leave empty to have it found")
+        role: _declare(
+            props.StringProperty,
+            role.replace("_", " ").title(),
+            "The bone that has this role. Leave empty to have it found",
+            search=_bone_names,
+        )
         for role in ROLES
     }
 
@@ -220,7 +231,12 @@ class MMCP_PG_settings(PropertyGroup):
     transition: _whole("Transition", "Frames of blend between blocks", default=5, min=0, max=60)
     loop: _flag("Loop", "Ask for a motion that ends as it starts")
     post_processing: _choice("Clean-Up", "The server's post-processing, as of foot slide", _SWITCH)
-    keyframe_budget: _number("Key Budget", "Keys a second in the answer, or 0 for all", min=0)
+    keyframe_budget: _number(
+        "Tolerance",
+        "Metres that the answer may stray so as to have fewer keys, or 0 to key every frame",
+        min=0,
+        precision=3,
+    )
     model_options: _text("Extra", 'Options of this one model, as JSON, such as {"style": "calm"}')
 
 
@@ -235,10 +251,18 @@ _CLASSES = (
 
 
 def settings_of(rig: Object) -> Any:
-    """The stored settings. A headless run gets them declared here, with nothing installed."""
-    if not hasattr(rig, "mmcp"):
-        register()
+    declare()
     return getattr(rig, "mmcp")  # noqa: B009
+
+
+def is_declared() -> bool:
+    return "mmcp" in Object.bl_rna.properties
+
+
+def declare() -> None:
+    """Declare the settings for a headless run, which has nothing installed."""
+    if not is_declared():
+        register()
 
 
 def register() -> None:
@@ -251,6 +275,16 @@ def register() -> None:
         type=MMCP_PG_settings,
         override={"LIBRARY_OVERRIDABLE"},
     )
+    if not bpy.app.binary_path:
+        atexit.unregister(_let_go)
+        atexit.register(_let_go)
+
+
+def _let_go() -> None:
+    """The bpy package hangs or crashes at exit if it still holds a property's callback."""
+    unregister()
+    for cls in _CLASSES:
+        cls.__annotations__.clear()
 
 
 def unregister() -> None:

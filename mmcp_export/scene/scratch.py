@@ -9,7 +9,14 @@ import bpy
 from bpy.types import Depsgraph, Object, Scene
 
 _NAME = ".MMCP scratch"
-_TIMING = ("fps", "fps_base", "frame_map_old", "frame_map_new", "use_simplify", "simplify_subdivision")
+_TIMING = (
+    "fps",
+    "fps_base",
+    "frame_map_old",
+    "frame_map_new",
+    "use_simplify",
+    "simplify_subdivision",
+)
 
 
 @contextmanager
@@ -39,7 +46,8 @@ def anchor(objects: Iterable[Object], *, shapes: bool = False) -> Iterator[Objec
             link: Any
             if obj.type == "ARMATURE":
                 link = holder.modifiers.new("", "ARMATURE")
-                link.object = obj
+                # Without envelopes it would depend only on bones that have a vertex group.
+                link.object, link.use_bone_envelopes = obj, True
             else:
                 solid = shapes and obj.type == "MESH"
                 link = holder.constraints.new("SHRINKWRAP" if solid else "COPY_LOCATION")

@@ -66,7 +66,10 @@ def ground_below(
     Each row looks down from `headroom` above the ground of the row before, so that the route
     passes under a roof or a bridge. A probe that meets no ground gives no point.
     """
-    with scratch.scratch_scene(scene) as alone, scratch.anchor(ground.all_objects, shapes=True) as hold:
+    with (
+        scratch.scratch_scene(scene) as alone,
+        scratch.anchor(ground.all_objects, shapes=True) as hold,
+    ):
         for obj in (hold, *ground.all_objects):
             alone.collection.objects.link(obj)
         parts = list(_surfaces(ground, scratch.step(alone, frame)))

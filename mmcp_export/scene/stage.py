@@ -119,28 +119,25 @@ class Stage:
 
     def _try_alone(self, frame: float) -> Depsgraph | None:
         """Evaluate the rig in a scratch scene, unless its motion depends on the user's scene."""
-        handlers = [*bpy.app.handlers.frame_change_pre, *bpy.app.handlers.frame_change_post]
-        alone = self._stack.enter_context(scratch.scratch_scene(self._home))
-        alone.collection.objects.link(self._anchor)
-        # A handler may move the rig, and expects to be given the user's scene.
-        graph = None if handlers else scratch.step(alone, frame)
-        blocks: list[Any] = (
-            [block.original for block in graph.ids] if graph else actions.animators_of(self.rig)
-        )
+        blocks = actions.animators_of(self.rig, *self._instancers, *self.props)
         animated = filter(None, (getattr(block, "animation_data", None) for block in blocks))
         drivers = [curve for data in animated for curve in data.drivers]
         self._scripted = [curve for curve in drivers if _needs_python(curve.driver)]
         if any(map(_is_simulated, blocks)):
             self._simulated_to = math.inf
-        elif not (
-            handlers
-            or self._scripted
-            or any(isinstance(block, Scene) and block != alone for block in blocks)
-            or any(v.type == "CONTEXT_PROP" for curve in drivers for v in curve.driver.variables)
-        ):
-            self._scene = alone
-            return graph
-        return None
+        # A handler may move the rig, and expects to be given the user's scene.
+        handlers = bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post
+        reads_scene = any(isinstance(block, Scene) for block in blocks)
+        if handlers or reads_scene or self._scripted or self._simulated_to:
+            return None
+        alone = self._stack.enter_context(scratch.scratch_scene(self._home))
+        alone.collection.objects.link(self._anchor)
+        graph = scratch.step(alone, frame)
+        # Blender knows of ways to the user's scene that we do not follow, as through nodes.
+        if any(isinstance(block, Scene) and block.original != alone for block in graph.ids):
+            return None
+        self._scene = alone
+        return graph
 
     def _go_home(self) -> None:
         self._stack.enter_context(borrowing.playhead(self._home))

@@ -1,0 +1,66 @@
+"""The command line: `mmcp-export`, `blender -b --python` and `blender --command mmcp_export`."""
+
+import importlib
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from ..findings import Refusal, refusal
+from ..protocol.server import is_address
+from . import arguments, terminal
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Returns 0 when done, 1 when something failed, and 2 for wrong usage."""
+    return _run(sys.argv[1:] if argv is None else argv, online=True)
+
+
+def _run(argv: Sequence[str], online: bool) -> int:
+    try:
+        args = arguments.parse(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        if not online and (
+            args.command == "send" or is_address(vars(args).get("capabilities") or "")
+        ):
+            raise refusal(
+                "offline", "Blender's online access is off.", "Start it with --online-mode."
+            )
+        with _stopping_cleanly():
+            # Loaded by name, so that a command that does not need Blender does not start it.
+            return int(importlib.import_module(f".{args.module}", __name__).run(args))
+    except Refusal as refused:
+        terminal.tell("", refused.findings)
+        return 1
+    except KeyboardInterrupt:
+        terminal.complain("Stopped.")
+        return INTERRUPTED
+    except ModuleNotFoundError as missing:
+        if missing.name != "bpy":
+            raise
+        terminal.complain(terminal.NO_BLENDER)
+        return 1
+
+
+def inside_blender(argv: Sequence[str], *, online: bool = True) -> int:
+    """Like `main`, for the routes through Blender, on which `export` need not be said."""
+    said = argv[:1] and argv[0] in arguments.COMMANDS
+    return _run(argv if said else ["export", *argv], online)
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Make a kill unwind like Ctrl-C, which Blender would otherwise catch itself."""
+    before = {}
+    with suppress(ValueError):  # Only the main thread may handle signals.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            before[number] = signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

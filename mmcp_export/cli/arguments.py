@@ -1,0 +1,230 @@
+"""The commands and their options."""
+
+import re
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..findings import printable
+from ..geometry.conventions import CONVENTIONS
+from . import values
+from .values import between
+
+COMMANDS = ("export", "validate", "inspect", "send", "import")
+_SIGNED = (
+    "--forward",
+    "--up",
+    "--frames",
+    "--key-frames",
+    "--guidance",
+    "--prompt",
+    "--pose-prompt",
+)
+_FRAME = between(-1_000_000, 1_000_000, int)
+_SECONDS = between(0.001, 1_000_000)
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)}. See {self.prog} --help.\n")
+
+
+def parse(argv: Sequence[str]) -> Namespace:
+    """Raises `SystemExit`, as argparse does."""
+    parser = _Parser(prog="mmcp-export", description="Blender characters to and from MMCP servers.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+
+    def command(name: str, module: str, summary: str) -> ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(module=module, argv=list(argv))
+        return added
+
+    _export(command("export", "exporting", "Write a request for each character."))
+    _validate(command("validate", "validating", "Check requests, whoever wrote them."))
+    _inspect(command("inspect", "inspecting", "Show what a request says."))
+    _send(command("send", "sending", "Send a request to a server, and save its answer."))
+    _import(command("import", "importing", "Bring a request or an answer into a .blend."))
+    args = parser.parse_args(_joined(argv))
+    if conflict := _conflict(args):
+        commands.choices[args.command].error(conflict)
+    return args
+
+
+def _joined(argv: Sequence[str]) -> list[str]:
+    """argparse would take the -Y of `--forward -Y` for an option."""
+    joined: list[str] = []
+    for word in map(str, argv):
+        if joined and joined[-1] in _SIGNED and re.match(r"-(?!-|o$)", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _conflict(args: Namespace) -> str | None:
+    up, forward = getattr(args, "up", None), getattr(args, "forward", None)
+    if up and forward and up != "auto" and up[1:] == forward[1:]:
+        return "--up and --forward must be two different axes"
+    if args.command == "import" and args.output.suffix.lower() != ".blend":
+        return "OUT must end in .blend"
+    if args.command == "send" and args.output.suffix.lower() != ".gltf":
+        return "OUT must end in .gltf"
+    if args.command == "export":
+        if args.bundle and args.skip_existing:
+            return "--bundle writes every batch anew, so it cannot go with --skip-existing"
+        if args.report and args.report.suffix.lower() != ".json":
+            return "the --report file must end in .json"
+        if args.report and args.report.resolve() == args.output.resolve():
+            return "--report and -o name the same file"
+    return None
+
+
+def _capabilities(parser: Any, purpose: str) -> None:
+    summary = f"a server's /capabilities, {purpose}"
+    parser.add_argument("--capabilities", metavar="FILE|URL", help=summary)
+
+
+def _output(parser: ArgumentParser, summary: str) -> None:
+    parser.add_argument("-o", "--output", metavar="OUT", type=Path, required=True, help=summary)
+
+
+def _export(parser: ArgumentParser) -> None:
+    summary = (
+        "a .blend, .fbx, .glb, .gltf or .bvh file, a folder or a glob (default: the open scene)"
+    )
+    parser.add_argument("inputs", nargs="*", metavar="INPUT", help=summary)
+    _output(parser, "a file if it ends in .json, else a folder")
+    _character(parser)
+    _shot(parser.add_argument_group("shot"))
+    _model(parser.add_argument_group("model"))
+    _batch(parser.add_argument_group("batch"))
+
+
+def _character(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("character")
+    add = group.add_argument
+    add("--armature", metavar="NAME", help="this armature only, or that of this mesh")
+    add("--forward", type=values.axis, metavar="AXIS", help="auto, or the armature's own +X ... -Z")
+    add("--up", type=values.axis, metavar="AXIS", help="the armature's own axis to stand up")
+    add("--bones", choices=("auto", "deform", "all"), help="which bones to send")
+    add("--rest-rotations", choices=("identity", "bone"), help="the form of the rest rotations")
+    add("--rest-frame", type=_FRAME, metavar="N", help="take this frame's pose as rest")
+    size = group.add_mutually_exclusive_group().add_argument
+    size("--scale", type=between(1e-6, 1e6), metavar="F", help="multiply every length")
+    size("--height", type=between(1e-3, 1e4), metavar="METRES", help="scale to this height")
+    add("--role", type=values.role, action="append", metavar="ROLE=BONE", help="set a role")
+    summary = "make a joint of the model's skeleton follow a bone"
+    add("--map", type=values.pair, action="append", metavar="JOINT=BONE", help=summary)
+    add("--frames", type=values.frames, metavar="A:B", help="the first and the last scene frame")
+    add("--model", type=values.words, metavar="ID", help="the model (default: kimodo-soma-rp)")
+
+
+def _shot(group: Any) -> None:
+    add = group.add_argument
+    what = group.add_mutually_exclusive_group().add_argument
+    what("--prompt", type=values.words, metavar="TEXT", help="what happens over the range")
+    what("--pose-prompt", type=values.words, metavar="TEXT", help="ask for one pose")
+    what("--markers", action="store_true", help="take the prompts from the timeline's markers")
+    what("--video", metavar="URL|FILE", help="a video reference")
+    what("--reference", action="store_true", help="the rig's animation, as a motion reference")
+    what("--reference-rig", metavar="NAME", help="another rig's animation, as a motion reference")
+    played = group.add_mutually_exclusive_group().add_argument
+    played("--action", metavar="NAME", help="play this action alone, over its own range")
+    played("--all-actions", action="store_true", help="one request for each action")
+    add("--fps", type=between(0.01, 1000), help="retime the request to this rate")
+    way = group.add_mutually_exclusive_group().add_argument
+    way("--path", choices=("start", "travel", "none"), help="the root path, from the rig itself")
+    way("--curve", metavar="OBJECT", help="the root path, along a curve")
+    summary = "the root path, through an object at a frame; may be repeated"
+    way("--waypoint", type=values.waypoint, action="append", metavar="OBJECT@FRAME", help=summary)
+    add("--path-facing", choices=("along", "object", "free"), help="the heading on the path")
+    add("--key-poses", action=BooleanOptionalAction, help="send the pose at each keyed frame")
+    add("--key-frames", type=values.key_frames, metavar="A,B,...", help="send these frames' poses")
+    add("--fill-mode", choices=("rest", "generate"), help="hold whole key poses, or let it fill in")
+    summary = "a bone follows an object; may be repeated"
+    add("--pin", type=values.pin, action="append", metavar="BONE=OBJECT[@A:B]", help=summary)
+    add("--ground", metavar="COLLECTION", help="measure the ground's height along the route")
+
+
+def _model(group: Any) -> None:
+    add = group.add_argument
+    _capabilities(group, "to fit the request to")
+    add("--seed", type=int, metavar="N", help="the random seed")
+    add("--samples", type=between(1, 16, int), metavar="N", help="how many motions to generate")
+    add("--steps", type=between(1, 500, int), metavar="N", help="diffusion steps")
+    add("--guidance", type=values.guidance, metavar="nocfg|W|W,W", help="guidance weights")
+    add("--transition-frames", type=between(0, 60, int), metavar="N", help="blend between prompts")
+    add("--loop", action=BooleanOptionalAction, help="ask for a loop")
+    add("--post-processing", action=BooleanOptionalAction, help="the server's clean-up")
+    add(
+        "--keyframe-budget",
+        type=between(1e-6, 1e6),
+        metavar="METRES",
+        help="error allowed for fewer keys",
+    )
+    summary = "an option of this one model; VALUE is JSON or plain text"
+    add(
+        "--model-option",
+        type=values.model_option,
+        action="append",
+        metavar="NAME=VALUE",
+        help=summary,
+    )
+
+
+def _batch(group: Any) -> None:
+    add = group.add_argument
+    add("--jobs", type=between(1, 256, int), default=1, metavar="N", help="worker processes")
+    add(
+        "--timeout",
+        type=_SECONDS,
+        default=600.0,
+        metavar="SECONDS",
+        help="for a file (default: 600)",
+    )
+    add("--skip-existing", action="store_true", help="redo only what has changed")
+    add("--shard", type=values.shard, metavar="I/N", help="do the Ith of N parts, counting from 1")
+    add("--report", type=Path, metavar="FILE", help="write what happened as JSON")
+    add("--strict", action="store_true", help="make warnings fail")
+    add("--bundle", action="store_true", help="write batch bodies in place of single requests")
+    add("--allow-scripts", action="store_true", help="run the Python inside .blend files")
+    add("--verbose", action="store_true", help="in a batch, print notes and outputs too")
+
+
+def _validate(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="a request or batch body, a folder, a glob, or -")
+    _capabilities(parser, "to check against")
+    add("--strict", action="store_true", help="make warnings fail")
+    add("--json", action="store_true", help="print the findings as JSON")
+
+
+def _inspect(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a request or batch body, or - for standard input")
+    add("--as", dest="convention", type=str.lower, choices=CONVENTIONS, default="mmcp", help="axes")
+    add("--json", action="store_true", help="print JSON")
+
+
+def _send(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("request", metavar="REQUEST", help="a request or batch body, or - for standard input")
+    add("--server", required=True, metavar="URL", help="a token is read from MMCP_TOKEN")
+    _output(parser, "the .gltf file for the answer")
+    add("--timeout", type=_SECONDS, default=600.0, metavar="SECONDS", help="default: 600")
+
+
+def _import(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a request, a capabilities document, or an answer")
+    add(
+        "--onto",
+        type=Path,
+        metavar="SCENE",
+        help="the file to start from (default: an empty scene)",
+    )
+    _output(parser, "the .blend to write")
+    _character(parser)

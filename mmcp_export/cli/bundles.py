@@ -1,0 +1,71 @@
+"""Pack requests into batch bodies, within the limits on their count and size."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ..export.naming import request_stem
+from ..findings import Refusal, failed
+from ..protocol.capabilities import Capabilities
+from ..protocol.files import write_text
+from ..protocol.layout import render
+from ..protocol.request import SUFFIX
+from ..protocol.validate import batch_limits, validate
+from .results import Item
+
+_WRAPPING = len(json.dumps({"protocol_version": "1.0", "requests": []}))
+
+
+class Bundler:
+    def __init__(
+        self, output: Path, shard: tuple[int, int] | None, capabilities: Capabilities | None
+    ) -> None:
+        self._output, self._capabilities = output, capabilities
+        self._shard = "-{}of{}".format(*shard) if shard else ""
+        self._limits = batch_limits(capabilities)
+        self._pending: list[tuple[Item, Any]] = []
+        self._size, self._count = _WRAPPING, 0
+
+    def add(self, item: Item) -> None:
+        request = json.loads(item.text or "")
+        size = len(json.dumps(request)) + len(", ")
+        full = len(self._pending) >= self._limits.max_batch_size
+        if full or self._size + size > self._limits.max_request_bytes:
+            self.flush()
+        self._pending.append((item, request))
+        self._size += size
+
+    def flush(self) -> None:
+        """Write the requests that wait. Each item learns where it went, or why it did not."""
+        pending, self._pending, self._size = self._pending, [], _WRAPPING
+        if not pending:
+            return
+        requests = [request for _, request in pending]
+        body = {
+            "protocol_version": max(r["protocol_version"] for r in requests),
+            "requests": requests,
+        }
+        self._count += 1
+        try:
+            if failed(faults := validate(body, self._capabilities)):
+                raise Refusal(*(fault for fault in faults if fault.severity == "error"))
+            write_text(self._path(self._count), render(body))
+        except Refusal as refused:
+            for item, _ in pending:
+                item.findings += refused.findings
+            return
+        for index, (item, _) in enumerate(pending):
+            item.output, item.batch_index = str(self._path(self._count)), index
+
+    def leftover(self) -> Path | None:
+        """A batch of an earlier, longer run, which this run did not replace."""
+        path = self._path(self._count + 1)
+        return path if path.exists() else None
+
+    def _path(self, number: int) -> Path:
+        output = self._output
+        if output.suffix.lower() != ".json":
+            return output / f"batch{self._shard}-{number:03}{SUFFIX}"
+        if number == 1 and not self._shard:
+            return output
+        return output.with_name(f"{request_stem(output.name)}{self._shard}-{number:03}{SUFFIX}")

@@ -1,0 +1,187 @@
+"""`mmcp-export export`: plan the run, save what the workers build, and say how it went."""
+
+import json
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from ..export.naming import SEPARATOR, Names, safe_name
+from ..findings import Refusal, failed, warning
+from ..protocol.files import write_text
+from ..protocol.request import SUFFIX
+from . import inputs, pool, terminal
+from .bundles import Bundler
+from .inputs import Source
+from .journal import Journal
+from .overrides import capabilities_document, overrides_of
+from .results import Item, Result, report_entry
+
+REPORT_VERSION = 1
+
+
+def run(args: Namespace) -> int:
+    sources = inputs.apart(inputs.expand(args.inputs, inputs.SCENE_SUFFIXES))
+    if len(sources) > 1 and args.output.suffix.lower() == ".json" and not args.bundle:
+        terminal.complain(
+            f"mmcp-export export: OUT is one file, for {len(sources)} inputs. Make it a folder."
+        )
+        return 2
+    job = _Run(args, len(sources) > 1)
+    try:
+        if args.inputs:
+            index, count = args.shard or (1, 1)
+            job.export_files(sources[index - 1 :: count])
+        else:
+            job.export_open_scene()
+    finally:
+        job.finish()
+    return int(any(result.status == "failed" for result in job.results.values()))
+
+
+class _Run:
+    def __init__(self, args: Namespace, batch: bool) -> None:
+        self.args, self.batch = args, batch
+        self.results: dict[Source, Result] = {}
+        self._document = capabilities_document(args.capabilities)
+        self._overrides = overrides_of(args, self._document)
+        if capabilities := self._overrides.get("capabilities"):
+            capabilities.pick(args.model or "")
+        self._one_file = args.output.suffix.lower() == ".json"
+        self._bundler = Bundler(args.output, args.shard, capabilities) if args.bundle else None
+        self._unbundled: list[Source] = []
+        self._journal: Journal | None = None
+        self._done = 0
+
+    def export_open_scene(self) -> None:
+        import bpy
+
+        from ..scene.loading import recover_settings
+        from .scenes import export_scene
+
+        path = Path(bpy.data.filepath or "untitled")
+        source = Source(path, safe_name(path.stem), tuple(recover_settings()))
+        self._unbundled = [source]
+        self._arrived(source, export_scene(self.args, self._overrides, terminal.progress))
+
+    def export_files(self, sources: list[Source]) -> None:
+        args = self.args
+        self.results = {source: Result() for source in sources}
+        self._unbundled = list(sources)
+        named = [source.path for source in sources] == [Path(word) for word in args.inputs]
+        if args.skip_existing or (
+            (self.batch or not named) and not args.bundle and not self._one_file
+        ):
+            folder = args.output.parent if self._one_file else args.output
+            self._journal = Journal(folder, args, self._document)
+        self._progress()
+        with closing(pool.run_all(self._to_do(sources), args, self._document)) as finished:
+            for source, result in finished:
+                self._arrived(source, result)
+
+    def _to_do(self, sources: list[Source]) -> Iterator[Source]:
+        for source in sources:
+            if failed(source.findings):
+                self._arrived(source, Result())
+            elif (
+                self._journal and self.args.skip_existing and (old := self._journal.recall(source))
+            ):
+                self.results[source] = old
+                self._done += 1
+                self._progress()
+            else:
+                if self._journal:
+                    self._journal.recipe(source)
+                yield source
+
+    def _arrived(self, source: Source, result: Result) -> None:
+        result.findings[:0] = source.findings
+        result.status = "ok"
+        self.results[source] = result
+        self._done += 1
+        if self._bundler:
+            self._bundle(self._bundler)
+        else:
+            names = Names()
+            for item in self._passed(result):
+                self._save(item, source, names)
+            self._conclude(source, result)
+        self._progress()
+
+    def _passed(self, result: Result) -> Iterator[Item]:
+        for item in result.items:
+            if item.text and not failed(
+                [*result.findings, *item.findings], strict=self.args.strict
+            ):
+                yield item
+            item.text = None
+
+    def _save(self, item: Item, source: Source, names: Names) -> None:
+        wanted = SEPARATOR.join([source.stem, *map(safe_name, item.name_parts)])
+        if (name := names.claim(wanted)) != wanted:
+            message = f'Its output would collide with another, so it is named "{name}".'
+            item.findings.append(warning("renamed", message, "Rename one of them."))
+        path = self.args.output if self._one_file else self.args.output / f"{name}{SUFFIX}"
+        try:
+            if not failed(item.findings, strict=self.args.strict):
+                write_text(path, item.text or "")
+                item.output = str(path)
+        except Refusal as refused:
+            item.findings += refused.findings
+
+    def _bundle(self, bundler: Bundler) -> None:
+        """Bundle in the order of the inputs, whichever worker is first."""
+        while self._unbundled and self.results[self._unbundled[0]].status != "not-run":
+            for item in self._passed(self.results[self._unbundled.pop(0)]):
+                bundler.add(item)
+
+    def _conclude(self, source: Source, result: Result) -> None:
+        result.status = "failed" if failed(result.all_findings, strict=self.args.strict) else "ok"
+        if self._journal and result.status == "ok":
+            self._journal.record(source, result)
+        chatty = self.args.verbose or not self.batch
+        terminal.tell(str(source.path), result.findings)
+        for item in result.items:
+            subject = ": ".join(filter(None, (str(source.path), item.armature, item.action)))
+            notes = self.args.verbose or (chatty and item.output)
+            terminal.tell(subject, (f for f in item.findings if notes or f.severity != "info"))
+        if result.status == "failed" and not failed(result.all_findings):
+            terminal.complain(f"{source.path}: failed, because --strict allows no warning.")
+        for output in result.outputs if chatty else ():
+            terminal.say(f"Wrote {output}")
+
+    def _progress(self) -> None:
+        if self.results:
+            terminal.progress(
+                self._done / len(self.results), f"{self._done} of {len(self.results)}"
+            )
+
+    def finish(self) -> None:
+        if self._bundler:
+            self._bundler.flush()
+            for source, result in self.results.items():
+                if source in self._unbundled:
+                    result.status = "not-run"
+                else:
+                    self._conclude(source, result)
+            if old := self._bundler.leftover():
+                message = f'"{old}" is from an earlier run.'
+                terminal.tell(
+                    "", [warning("stale-batch", message, "Delete it and those after it.")]
+                )
+        terminal.clear_progress()
+        counts = Counter(result.status for result in self.results.values())
+        summary = {status: counts[status] for status in ("ok", "skipped", "failed", "not-run")}
+        if self.batch or counts["skipped"]:
+            results = self.results.values()
+            warned = sum(f.severity == "warning" for r in results for f in r.all_findings)
+            written = len(
+                {output for r in results if r.status != "skipped" for output in r.outputs}
+            )
+            statuses = ", ".join(f"{n} {status}" for status, n in summary.items() if n) or "none"
+            terminal.say(f"Inputs: {statuses}. Files written: {written}. Warnings: {warned}.")
+        if self.args.report:
+            entries = [report_entry(str(s.path), result) for s, result in self.results.items()]
+            report = {"version": REPORT_VERSION, "summary": summary, "inputs": entries}
+            write_text(self.args.report, json.dumps(report, indent=2) + "\n")

@@ -1,0 +1,89 @@
+"""The settings that a command line changes."""
+
+from argparse import Namespace
+from typing import Any
+
+from ..export.settings import Block
+from ..findings import Refusal
+from ..protocol import server
+from ..protocol.capabilities import parse_capabilities
+from ..protocol.reader import read_json
+
+_SETTINGS = (
+    *("forward", "up", "bones", "rest_rotations", "rest_frame", "scale", "height", "frames"),
+    *(
+        "model",
+        "action",
+        "fps",
+        "path",
+        "path_facing",
+        "curve",
+        "key_frames",
+        "fill_mode",
+        "ground",
+    ),
+)
+_OPTIONS = {
+    "seed": "seed",
+    "samples": "num_samples",
+    "steps": "diffusion_steps",
+    "guidance": "guidance",
+    "transition_frames": "transition_frames",
+    "loop": "loop",
+    "post_processing": "post_processing",
+    "keyframe_budget": "keyframe_budget",
+}
+
+
+def overrides_of(args: Namespace, capabilities: Any = None) -> dict[str, Any]:
+    """Changes for `Settings.overridden`. `capabilities` is the document that the option named."""
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    changes = {name: given[name] for name in _SETTINGS if name in given}
+    changes["roles"], changes["leaders"] = dict(given.get("role", ())), dict(given.get("map", ()))
+    changes["options"] = {wire: given[name] for name, wire in _OPTIONS.items() if name in given}
+    if "model_option" in given:
+        changes["options"]["model_options"] = dict(args.model_option)
+    if block := _block(given):
+        changes["blocks"] = (block,)
+    if given.get("markers"):
+        changes |= {"markers": True, "blocks": ()}
+    if "curve" in given:
+        changes["path"] = "curve"
+    if "waypoint" in given:
+        changes |= {"path": "waypoints", "waypoints": tuple(args.waypoint)}
+    if "key_poses" in given:
+        changes["key_poses"] = "keyed" if args.key_poses else "none"
+    if "key_frames" in given:
+        changes["key_poses"] = "chosen"
+    if "pin" in given:
+        changes["pins"] = tuple(args.pin)
+    if capabilities is not None:
+        changes["capabilities"] = parse_capabilities(capabilities)
+    return changes
+
+
+def _block(given: dict[str, Any]) -> Block | None:
+    if "prompt" in given:
+        return Block("text", given["prompt"])
+    if "pose_prompt" in given:
+        return Block("pose", given["pose_prompt"])
+    if "video" in given:
+        return Block("video", given["video"])
+    if given.get("reference") or "reference_rig" in given:
+        return Block("reference", rig=given.get("reference_rig", ""))
+    return None
+
+
+def capabilities_document(source: str | None) -> Any:
+    """The sound document in a file or at a server, or None without a `source`."""
+    if source is None:
+        return None
+    if server.is_address(source):
+        document = server.fetch_capabilities(source)
+    else:
+        try:
+            document = read_json(source).value
+        except Refusal as refused:
+            raise refused.about("--capabilities") from None
+    parse_capabilities(document)
+    return document

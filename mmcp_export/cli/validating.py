@@ -1,0 +1,52 @@
+"""`mmcp-export validate`: judge requests, whoever wrote them. Needs no Blender."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from ..findings import Finding, Refusal, failed, warning
+from ..protocol.capabilities import Capabilities, Limits, parse_capabilities
+from ..protocol.reader import read_json
+from ..protocol.validate import batch_limits, validate
+from . import inputs, terminal
+from .overrides import capabilities_document
+
+REPORT_VERSION = 1
+
+
+def run(args: Namespace) -> int:
+    document = capabilities_document(args.capabilities)
+    capabilities = None if document is None else parse_capabilities(document)
+    entries = []
+    for source in inputs.expand(args.files, (".json",)):
+        name = str(source.path)
+        findings = list(source.findings) or judged(name, capabilities)[1]
+        valid = not failed(findings, strict=args.strict)
+        entries.append({"input": name, "valid": valid, "findings": [f.as_json() for f in findings]})
+        if not args.json:
+            terminal.tell(name, findings)
+            if valid:
+                terminal.say(f"{name}: valid")
+    if args.json:
+        terminal.say_json(json.dumps({"version": REPORT_VERSION, "inputs": entries}, indent=2))
+    return int(not all(entry["valid"] for entry in entries))
+
+
+def judged(source: str, capabilities: Capabilities | None) -> tuple[Any, list[Finding]]:
+    """The JSON of a file, or None if it has none, with all the findings on it."""
+    try:
+        document = read_json(source)
+    except Refusal as refused:
+        return None, list(refused.findings)
+    findings = [*document.findings, *validate(document.value, capabilities)]
+    limit = (batch_limits(capabilities) if capabilities else Limits()).max_request_bytes
+    if document.size > limit and not any(
+        f.code == "over-limit" or f.severity == "error" for f in findings
+    ):
+        message = (
+            f"As saved, its {document.size} bytes are over the limit max_request_bytes, {limit}."
+        )
+        findings.append(
+            warning("over-limit", message, "Use the send command, which drops the layout.")
+        )
+    return document.value, findings

@@ -1,0 +1,154 @@
+"""What would be sent, from the scene as it is evaluated now. Steps no frame and writes no data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bpy.types import Depsgraph, Object, Scene
+
+from ..findings import Refusal, refusal
+from ..geometry.axes import nearest_axis
+from ..geometry.rotations import Array, length, unit
+from ..geometry.routes import Route
+from ..scene import armature, lookup, shapes
+from . import mapping, paths
+from .character import Character, space_of
+from .pipeline import Outcome
+from .reading import timeline_of
+from .settings import Settings
+from .stored import stored_settings
+
+_MOST_ROUTE_POINTS = 120
+_MOST_CACHED = 16
+
+
+@dataclass(frozen=True)
+class Glance:
+    """A character now, in MMCP space."""
+
+    character: Character
+    settings: Settings
+    position: Array
+    forward: Array
+    up: Array
+    heading: float
+    upright: bool
+    floor: float
+
+
+class Previewer:
+    """Caches what is slow to find. It holds plain data only, so nothing here can go stale."""
+
+    def __init__(self) -> None:
+        self._characters: dict[tuple[Any, ...], Character | Refusal] = {}
+        self._rests: dict[tuple[int, int | None], Character] = {}
+        self._routes: dict[int, Route | None] = {}
+        self._mapping: tuple[Any, dict[str, str]] = (None, {})
+
+    def forget(self) -> None:
+        self._characters.clear()
+        self._rests.clear()
+        self._routes.clear()
+        self._mapping = (None, {})
+
+    def forget_routes(self) -> None:
+        self._routes.clear()
+
+    def remember(self, rig: Object, outcome: Outcome) -> None:
+        """Keep what only stepping frames can tell, from a check or an export."""
+        self._routes[rig.session_uid] = outcome.route
+        if outcome.character:
+            self._rests[rig.session_uid, outcome.character.settings.rest_frame] = outcome.character
+
+    def glance(self, rig: Object, scene: Scene, graph: Depsgraph) -> Glance:
+        settings = stored_settings(rig)
+        shown: Any = rig.evaluated_get(graph)
+        empties = (obj.evaluated_get(graph) for obj in armature.instancers_of(rig, scene))
+        world = armature.world_matrix(shown, empties)
+        character = self._character(rig, scene, world, settings)
+        anatomy, names = character.anatomy, character.bones.names
+        feet = (
+            anatomy.roles.get(role) for role in ("left_toe", "left_foot", "right_toe", "right_foot")
+        )
+        wanted = [anatomy.roles["hips"], anatomy.body[0], *(f for f in feet if f is not None)]
+        posed = [shown.pose.bones.get(names[bone]) for bone in wanted]
+        if not all(posed):
+            self.forget()
+            raise refusal(
+                "no-pose", "The bones have changed.", "Leave Edit mode to see the heading."
+            )
+        matrices = np.array([bone.matrix for bone in posed])
+        places = (character.space.placed(world) @ matrices)[:, :3, 3]
+        if not np.isfinite(places).all():
+            raise refusal("not-finite", "The pose is not a number.", "Check its keys and drivers.")
+        lowest = float(places[:, 1].min())
+        floor = 0.0 if -0.1 < lowest / character.height < 0.7 else lowest
+        forward, up = character.pelvis_axes(world, matrices[0])
+        heading, upright = character.heading(world, matrices[0])
+        return Glance(character, settings, places[1], forward, up, heading, upright, floor)
+
+    def route(self, rig: Object, scene: Scene, graph: Depsgraph, now: Glance) -> Route | None:
+        """The root path, where it can be known. Otherwise, the one that was last checked."""
+        settings, space = now.settings, now.character.space
+        if settings.path in ("start", "none"):
+            return None
+        try:
+            timeline = timeline_of(scene, settings)
+            if settings.path == "curve":
+                curve = lookup.named_object(settings.curve, "the path").evaluated_get(graph)
+                if (line := shapes.bare_line(curve)) is not None:
+                    count = min(timeline.count, _MOST_ROUTE_POINTS)
+                    return paths.curve_route(line, space, count, settings, now.heading)
+            elif settings.path == "waypoints":
+                stops = paths.timed_waypoints(settings, timeline)
+                marks = [lookup.named_object(p.target, "a waypoint") for p in stops.values()]
+                if not any(mark.animation_data for mark in marks):
+                    matrices = np.array([mark.evaluated_get(graph).matrix_world for mark in marks])
+                    start = Route([0], now.position[None], np.array([now.heading]))
+                    return paths.waypoint_route(list(stops), matrices, space, settings, start)
+        except Refusal:
+            return None
+        return self._routes.get(rig.session_uid)
+
+    def leaders(self, now: Glance) -> dict[str, str]:
+        """The bone that each joint of the model follows, if the rig must be mapped onto it."""
+        settings = now.settings
+        model = settings.capabilities and settings.capabilities.pick(settings.model)
+        if not model or model.supports_retargeting:
+            return {}
+        if self._mapping[0] != (now.character, model):
+            retarget = mapping.retarget_for(now.character, model.canonical_skeleton, model.id)
+            self._mapping = (now.character, model), mapping.leaders_by_name(now.character, retarget)
+        return self._mapping[1]
+
+    def _character(self, rig: Object, scene: Scene, world: Array, settings: Settings) -> Character:
+        metres = lookup.unit_metres(scene)
+        rested = self._rests.get((rig.session_uid, settings.rest_frame))
+        if settings.rest_frame is not None and rested is None:
+            message = f"The rest pose is that of frame {settings.rest_frame}."
+            raise refusal("needs-check", message, "Press Check to read it.")
+        if not np.isfinite(world).all():
+            raise refusal("not-finite", "The armature's place is not a number.")
+        space = space_of(world, metres * settings.scale, settings)
+        axes = space.placed(world)[:3, :3].T
+        key = (
+            rig.session_uid,
+            armature.data_of(rig).session_uid,
+            *(settings.forward, settings.up, settings.bones, settings.height, settings.rest_frame),
+            *(tuple(settings.roles.items()), tuple(settings.leaders.items())),
+            *(nearest_axis(unit(axes)[:, 1]), np.linalg.det(axes) > 0, space.metres),
+            *(f"{size:.4g}" for size in length(axes)),
+            *np.round([space.outer, space.inner], 4).flat,
+        )
+        if key not in self._characters:
+            if len(self._characters) >= _MOST_CACHED:
+                self._characters.clear()
+            try:
+                at_frame = rested and settings.rest_frame is not None
+                bones = rested.bones if rested and at_frame else armature.read_bones(rig)
+                self._characters[key] = Character(bones, world, metres, settings)
+            except Refusal as refused:
+                self._characters[key] = Refusal(*refused.findings)
+        if isinstance(found := self._characters[key], Refusal):
+            raise Refusal(*found.findings)
+        return found

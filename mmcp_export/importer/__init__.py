@@ -1,0 +1,1 @@
+"""Bring requests, capabilities and generated motion into a scene."""

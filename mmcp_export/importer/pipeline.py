@@ -1,0 +1,82 @@
+"""The one way from a file into the scene."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bpy.types import Object, Scene
+
+from ..export.naming import request_stem
+from ..export.stored import stored_settings
+from ..findings import Finding, Refusal, failed, info, refusal
+from ..protocol import answer
+from ..protocol.capabilities import parse_capabilities
+from ..protocol.reader import STANDARD_INPUT, read_bytes
+from ..protocol.validate import batch_items, is_batch, validate
+from ..scene import building
+from ..scene.properties import settings_of
+from .motions import MotionImport
+from .requests import RequestImport
+from .rigs import rig_for
+
+
+@dataclass(frozen=True)
+class Destination:
+    scene: Scene
+    folder: Path
+    """Where a video that is inside a request is saved."""
+    rigs: list[Object] = field(default_factory=list)
+    """The rigs that could take an answer. With none, it gets an armature of its own."""
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+
+def bring_in(source: str | Path, into: Destination) -> list[Finding]:
+    """Import a request, a capabilities document or an answer. After an error, nothing is added."""
+    findings: list[Finding] = []
+    name = "MMCP" if source == STANDARD_INPUT else request_stem(Path(source).name)
+    try:
+        document = answer.parse_document(read_bytes(source))
+        with building.all_or_nothing():
+            if answer.is_gltf(document):
+                _answer(Path(name).stem, document, into, findings)
+            elif isinstance(document, dict) and "models" in document:
+                _capabilities(document, into, findings)
+            elif is_batch(document) or (isinstance(document, dict) and "skeleton" in document):
+                _requests(name, document, into, findings)
+            else:
+                message = "This is not an MMCP request, capabilities document or answer."
+                raise refusal("foreign-file", message, "Pick a .mmcp.json, or a server's .gltf.")
+    except Refusal as refused:
+        return list(refused.findings)
+    return findings
+
+
+def _answer(name: str, document: Any, into: Destination, findings: list[Finding]) -> None:
+    job = MotionImport(name, into.scene, answer.read_samples(document), findings)
+    if len(into.rigs) > 1:
+        names = ", ".join(f'"{rig.name}"' for rig in into.rigs)
+        message = f"The motion could go on any of {names}."
+        raise refusal("ambiguous", message, "Select one, or name it with --armature.")
+    if into.rigs:
+        job.onto(into.rigs[0], stored_settings(into.rigs[0]).overridden(into.overrides))
+    else:
+        job.alone()
+
+
+def _capabilities(document: Any, into: Destination, findings: list[Finding]) -> None:
+    model = parse_capabilities(document).pick(into.overrides.get("model", ""))
+    rig = rig_for(model.id, into.scene, model.canonical_skeleton, findings).rig
+    stored = settings_of(rig)
+    stored.model, stored.capabilities = model.id, json.dumps(document)
+    findings.append(
+        info("imported", f'The skeleton of "{model.id}" is now the armature "{rig.name}".')
+    )
+
+
+def _requests(name: str, document: Any, into: Destination, findings: list[Finding]) -> None:
+    if failed(faults := validate(document)):
+        raise Refusal(*(fault for fault in faults if fault.severity == "error"))
+    for request in batch_items(document) if is_batch(document) else [document]:
+        RequestImport(name, into.scene, request, into.folder, findings).run()

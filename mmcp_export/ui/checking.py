@@ -1,0 +1,97 @@
+"""Operators that look: check a character, go to a finding, copy a reading."""
+
+import math
+from typing import Any
+
+import bpy
+from bpy import props
+from bpy.types import Operator
+
+from ..findings import failed
+from . import session
+
+
+class MMCP_OT_check(Operator):
+    """Build and validate the request without saving it, and list what was found"""
+
+    bl_idname = "mmcp.check"
+    bl_label = "Check"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return session.needs_rig(cls, context)
+
+    def execute(self, context: Any) -> Any:
+        rig = session.active_rig(context)
+        assert rig
+        findings = session.build(context, rig, {}).findings
+        if failed(findings, strict=True):
+            self.report({"WARNING"}, "See the findings in the sidebar")
+        else:
+            self.report({"INFO"}, "The request is ready to export")
+        return {"FINISHED"}
+
+
+class MMCP_OT_show_finding(Operator):
+    """Select the bone that this is about, and go to its frame"""
+
+    bl_idname = "mmcp.show_finding"
+    bl_label = "Show"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    index: props.IntProperty(description="The finding's place in the list")
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return session.needs_rig(cls, context)
+
+    def execute(self, context: Any) -> Any:
+        rig: Any = session.active_rig(context)
+        findings = session.checked.get(rig.session_uid, [])
+        if not 0 <= self.index < len(findings):
+            return {"CANCELLED"}
+        finding = findings[self.index]
+        if finding.frame is not None:
+            whole = math.floor(finding.frame)
+            context.scene.frame_set(whole, subframe=finding.frame - whole)
+        if finding.bone and finding.bone in rig.data.bones:
+            self._select(context, rig, finding.bone)
+        return {"FINISHED"}
+
+    def _select(self, context: Any, rig: Any, name: str) -> None:
+        if rig.library or not rig.visible_get():
+            self.report(
+                {"WARNING"}, "The armature is hidden or linked, so its bone cannot be selected"
+            )
+            return
+        if context.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        context.view_layer.objects.active = rig
+        rig.select_set(True)
+        bpy.ops.object.mode_set(mode="POSE")
+        for posed in rig.pose.bones:
+            # Blender 5 moved the selection from the bone to the pose bone.
+            (posed if hasattr(posed, "select") else posed.bone).select = posed.name == name
+        bone = rig.data.bones.active = rig.data.bones[name]
+        if bone.collections and not any(c.is_visible_effectively for c in bone.collections):
+            self.report(
+                {"INFO"}, f'"{name}" is in the hidden bone collection "{bone.collections[0].name}"'
+            )
+
+
+class MMCP_OT_copy(Operator):
+    """Copy these numbers to the clipboard"""
+
+    bl_idname = "mmcp.copy"
+    bl_label = "Copy"
+    bl_options = {"INTERNAL"}
+
+    text: props.StringProperty(description="The text to copy")
+
+    def execute(self, context: Any) -> Any:
+        context.window_manager.clipboard = self.text
+        self.report({"INFO"}, f"Copied {self.text}")
+        return {"FINISHED"}
+
+
+CLASSES = (MMCP_OT_check, MMCP_OT_show_finding, MMCP_OT_copy)

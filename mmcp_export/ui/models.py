@@ -1,0 +1,150 @@
+"""Operators that give a character a server's models to fit to."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy import props
+from bpy.types import AddonPreferences, Menu
+
+from ..export.stored import stored_capabilities
+from ..protocol import server
+from ..protocol.capabilities import parse_capabilities
+from ..protocol.reader import read_json
+from ..scene.properties import settings_of
+from . import session
+from .editing import Edit
+
+_ADDON = (__package__ or "").rpartition(".")[0]
+
+
+class MMCP_AP_preferences(AddonPreferences):
+    """The address is a preference, so that no opened file can say where a token is sent."""
+
+    bl_idname = _ADDON
+
+    server: props.StringProperty(
+        name="Server",
+        description=f"The MMCP server's address. A token is read from {server.TOKEN_VARIABLE}",
+    )
+
+    def draw(self, context: Any) -> None:
+        self.layout.prop(self, "server")
+
+
+def preferences(context: Any) -> Any:
+    addon = context.preferences.addons.get(_ADDON)
+    return addon.preferences if addon else None
+
+
+def _store(operator: Any, stored: Any, document: Any) -> None:
+    capabilities = parse_capabilities(document)
+    stored.capabilities = json.dumps(document)
+    stored.model = (capabilities.find(stored.model) or capabilities.pick("")).id
+    operator.report({"INFO"}, f'Requests are now fitted to "{stored.model}"')
+
+
+class MMCP_OT_fetch(Edit):
+    """Ask the server which models it has, and fit this character's requests to them"""
+
+    bl_idname = "mmcp.fetch"
+    bl_label = "Fetch"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        if not bpy.app.online_access:
+            cls.poll_message_set("Online access is off. Allow it in Preferences > System > Network")
+        elif not getattr(preferences(context), "server", "").strip():
+            cls.poll_message_set("Type the server's address first")
+        else:
+            return super().poll(context)
+        return False
+
+    def edit(self, context: Any, stored: Any) -> None:
+        # Waiting to try again would freeze the window, and the button is there to press again.
+        _store(self, stored, server.fetch_capabilities(preferences(context).server, retries=0))
+
+
+class MMCP_OT_load_capabilities(Edit):
+    """Read a saved /capabilities document, and fit this character's requests to its models"""
+
+    bl_idname = "mmcp.load_capabilities"
+    bl_label = "Load Capabilities"
+
+    filepath: props.StringProperty(
+        description="The document", subtype="FILE_PATH", options={"HIDDEN"}
+    )
+    filter_glob: props.StringProperty(
+        description="The files to show", default="*.json", options={"HIDDEN"}
+    )
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def edit(self, context: Any, stored: Any) -> None:
+        _store(self, stored, read_json(Path(bpy.path.abspath(self.filepath))).value)
+
+
+class MMCP_OT_forget_capabilities(Edit):
+    """Stop fitting this character's requests to the server's models"""
+
+    bl_idname = "mmcp.forget_capabilities"
+    bl_label = "Forget Capabilities"
+
+    def edit(self, context: Any, stored: Any) -> None:
+        stored.capabilities = ""
+
+
+class MMCP_OT_pick_model(Edit):
+    """Fit this character's requests to this model"""
+
+    bl_idname = "mmcp.pick_model"
+    bl_label = "Pick Model"
+
+    model: props.StringProperty(description="The model's id")
+
+    def edit(self, context: Any, stored: Any) -> None:
+        stored.model = self.model
+
+
+class MMCP_OT_remap(Edit):
+    """Choose another bone for this joint of the model's skeleton"""
+
+    bl_idname = "mmcp.remap"
+    bl_label = "Change Mapping"
+
+    joint: props.StringProperty(description="The joint of the model's skeleton")
+    bone: props.StringProperty(description="The bone that it follows now")
+
+    def edit(self, context: Any, stored: Any) -> None:
+        joints = [entry.joint for entry in stored.leaders]
+        if self.joint not in joints:
+            entry = stored.leaders.add()
+            entry.joint, entry.bone = self.joint, self.bone
+        stored.leaders_index = [*joints, self.joint].index(self.joint)
+
+
+class MMCP_MT_models(Menu):
+    """The server's models"""
+
+    bl_label = "Models"
+
+    def draw(self, context: Any) -> None:
+        rig = session.active_rig(context)
+        capabilities = stored_capabilities(settings_of(rig).capabilities) if rig else None
+        layout: Any = self.layout
+        for model in capabilities.models if capabilities else ():
+            layout.operator("mmcp.pick_model", text=model.id, translate=False).model = model.id
+
+
+CLASSES = (
+    MMCP_AP_preferences,
+    MMCP_OT_fetch,
+    MMCP_OT_load_capabilities,
+    MMCP_OT_forget_capabilities,
+    MMCP_OT_pick_model,
+    MMCP_OT_remap,
+    MMCP_MT_models,
+)

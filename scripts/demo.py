@@ -1,0 +1,23 @@
+"""Set up, build the example scene, export it and show the result: python scripts/demo.py [FOLDER]"""
+
+import sys
+from pathlib import Path
+
+from environment import ensure_blender
+
+if __name__ == "__main__":
+    ensure_blender()
+    import bpy
+    from example import add_shot
+
+    from mmcp_export.cli import main, terminal
+
+    folder = Path(sys.argv[1] if sys.argv[1:] else "out")
+    folder.mkdir(parents=True, exist_ok=True)
+    scene, request = str(folder / "hero.blend"), str(folder / "hero.mmcp.json")
+    with terminal.silenced():
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        add_shot()
+        bpy.ops.wm.save_as_mainfile(filepath=str(Path(scene).resolve()))
+    print(f"Wrote {scene}")
+    sys.exit(main(["export", scene, "-o", request]) or main(["inspect", request]))

@@ -1,0 +1,83 @@
+import json
+import os
+from pathlib import Path
+
+import bpy
+import pytest
+
+import mmcp_export
+
+from .support import rigs, servers
+from .support.running import Exporter
+
+
+@pytest.fixture(scope="session", autouse=True)
+def addon():
+    mmcp_export.register()
+    yield
+    mmcp_export.unregister()
+
+
+@pytest.fixture
+def scene():
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.context.scene.frame_end = 20
+    return bpy.context.scene
+
+
+@pytest.fixture
+def hero(scene):
+    return rigs.add_rig(rigs.human_layout())
+
+
+@pytest.fixture
+def dancer(hero):
+    rigs.dance(hero)
+    return hero
+
+
+@pytest.fixture
+def export(tmp_path):
+    return Exporter(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not os.environ.get("MMCP_SHARED"):
+        pytest.skip("MMCP_SHARED does not name the folder of third-party rigs")
+    return Path(os.environ["MMCP_SHARED"])
+
+
+@pytest.fixture(scope="session")
+def blender():
+    if not os.environ.get("MMCP_BLENDER"):
+        pytest.skip("MMCP_BLENDER does not name the Blender application")
+    return os.environ["MMCP_BLENDER"]
+
+
+@pytest.fixture(scope="session")
+def rigify(tmp_path_factory):
+    """Opens a generated Rigify rig of a kind, and returns it."""
+    folder = tmp_path_factory.getbasetemp()
+    return lambda kind: rigs.open_rigify(kind, folder)
+
+
+@pytest.fixture(scope="session")
+def open_server():
+    """A server that retargets, and takes everything."""
+    with servers.serving(servers.Echo(servers.generous_spec())) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def strict_server():
+    """A server that takes only its own skeleton, at 30 fps."""
+    with servers.serving(servers.Echo(servers.strict_spec())) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def kimodo_server(shared):
+    document = json.loads((shared / "kimodo-soma30.capabilities.json").read_text())
+    with servers.serving(servers.Echo(servers.spec_from(document["models"][0]))) as server:
+        yield server

@@ -1,0 +1,21 @@
+"""Compare a request on a model's skeleton with the rig that it came from."""
+
+from . import oracle
+
+LONG_BONES = [
+    (side + start, side + end)
+    for side in ("Left", "Right")
+    for start, end in (("Leg", "Shin"), ("Shin", "Foot"), ("Arm", "ForeArm"), ("ForeArm", "Hand"))
+]
+
+
+def limb_errors(fitted, rig):
+    """Degrees between each long bone of each pose and the rig's own."""
+    for frame, *pose in oracle.poses(fitted.request):
+        places = next(oracle.kinematics(*pose))
+        truth = oracle.shown(rig, oracle.scene_frame(fitted.request, frame))
+        for start, end in LONG_BONES:
+            bone = rig.pose.bones[fitted.mapping[start]]
+            tail = oracle.swap(rig.matrix_world @ bone.tail)
+            own = truth.get(fitted.mapping.get(end), tail) - truth[bone.name]
+            yield oracle.degrees_between(places[end] - places[start], own)

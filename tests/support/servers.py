@@ -1,0 +1,138 @@
+"""Real SDK servers on loopback, around backbones that need no trained model."""
+
+import socket
+import threading
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import uvicorn
+from motionmcp import Backbone, ModelSpec, MotionResult, ProtocolError, build_app, client
+
+_CONSTRAINTS = ["root_path", "effector_target", "pose_keyframe"]
+
+
+def t_pose():
+    """A skeleton unlike the tests' rigs: other names, a T-pose, more spine, another size."""
+    joints = [
+        ("Pelvis", None, 0, 0.92, 0),
+        ("Back1", "Pelvis", 0, 0.06, 0),
+        ("Back2", "Back1", 0, 0.1, 0),
+        ("Back3", "Back2", 0, 0.1, 0),
+        ("Neck1", "Back3", 0, 0.22, 0),
+        ("Neck2", "Neck1", 0, 0.06, 0.01),
+        ("Skull", "Neck2", 0, 0.06, 0.01),
+    ]
+    for side, x in (("Left", 1), ("Right", -1)):
+        joints += [
+            (f"{side}Collar", "Back3", 0.02 * x, 0.18, 0.03),
+            (f"{side}Arm", f"{side}Collar", 0.15 * x, 0, -0.03),
+            (f"{side}ForeArm", f"{side}Arm", 0.28 * x, 0, 0),
+            (f"{side}Hand", f"{side}ForeArm", 0.26 * x, 0, 0),
+            (f"{side}Leg", "Pelvis", 0.09 * x, -0.07, 0.02),
+            (f"{side}Shin", f"{side}Leg", 0, -0.4, 0),
+            (f"{side}Foot", f"{side}Shin", 0, -0.38, -0.03),
+            (f"{side}Toe", f"{side}Foot", 0, -0.05, 0.12),
+        ]
+    fields = ("name", "parent", "rest_translation", "rest_rotation")
+    return {
+        "joints": [dict(zip(fields, (n, p, o, [0, 0, 0, 1]), strict=True)) for n, p, *o in joints]
+    }
+
+
+def generous_spec(**changes):
+    fields = {
+        "id": "kimodo-soma-rp",
+        "fps": 30,
+        "canonical_skeleton": t_pose(),
+        "supports_retargeting": True,
+        "supports_loop": True,
+        "supports_segment_seed": True,
+        "supports_keyframe_reduction": True,
+        "supported_constraints": [*_CONSTRAINTS, "ground_height"],
+        "supported_segments": [
+            "text",
+            "unconditioned",
+            "pose",
+            "motion_reference",
+            "video_reference",
+        ],
+    }
+    return ModelSpec(**fields | changes)
+
+
+def strict_spec(**changes):
+    return generous_spec(supports_retargeting=False, **changes)
+
+
+def spec_from(published):
+    return ModelSpec(**{k: v for k, v in published.items() if k in ModelSpec.model_fields})
+
+
+class Echo(Backbone):
+    """Answers with the request's own poses, each held until the next."""
+
+    def __init__(self, spec):
+        self.spec, self.faults, self.calls = spec, [], 0
+
+    def capabilities(self):
+        return self.spec
+
+    async def generate(self, request):
+        self.calls += 1
+        if self.faults:
+            raise self.faults.pop(0)
+        if (
+            not self.spec.supports_retargeting
+            and request.timing
+            and request.timing.fps != self.spec.fps
+        ):
+            raise ProtocolError("invalid_options", f"only {self.spec.fps:g} fps")
+        names = [joint.name for joint in request.skeleton.joints]
+        turns = np.tile([0.0, 0, 0, 1], (request.total_frames, len(names), 1))
+        root = np.tile(request.skeleton.joints[0].rest_translation, (request.total_frames, 1))
+        for clip in request.segments[:1]:
+            if clip.type == "motion_reference" and clip.skeleton is None:
+                rows = (
+                    np.linspace(0, len(clip.rotations) - 1, clip.duration_frames)
+                    .round()
+                    .astype(int)
+                )
+                columns = [names.index(name) for name in clip.joint_names]
+                turns[: len(rows), columns] = np.array(clip.rotations)[rows]
+                root[: len(rows)] = np.array(clip.root_positions)[rows]
+        for key in (c for c in request.constraints if c.type == "pose_keyframe"):
+            for name, turn in key.joint_rotations.items():
+                turns[key.frame :, names.index(name)] = turn
+            root[key.frame :] = key.root_position or root[key.frame]
+        count = request.options.num_samples if request.options else 1
+        roots = [root + np.array([n, 0, 0]) for n in range(count)]
+        return MotionResult(np.array([turns] * count, np.float32), np.array(roots, np.float32))
+
+
+@dataclass
+class Server:
+    url: str
+    backbone: Echo
+    app: object
+
+    def answer(self, request):
+        """Raises unless the server answers 200."""
+        return client.generate(self.url, request)
+
+
+@contextmanager
+def serving(backbone, wrap=lambda app: app):
+    app = build_app(backbone)
+    server = uvicorn.Server(uvicorn.Config(wrap(app), log_level="critical"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        while thread.is_alive() and not server.started:
+            time.sleep(0.01)
+        try:
+            yield Server(f"http://127.0.0.1:{listener.getsockname()[1]}", backbone, app)
+        finally:
+            server.should_exit = True
+            thread.join()

@@ -1,0 +1,55 @@
+"""Imports point one way, and the pure layers never import Blender."""
+
+import ast
+import tomllib
+
+import pytest
+
+import mmcp_export
+
+from .support.running import ROOT
+
+PURE = {"findings", "geometry", "protocol"}
+MAY_IMPORT = {
+    "geometry": {"findings"},
+    "protocol": {"findings"},
+    "scene": PURE,
+    "export": {*PURE, "scene"},
+    "importer": {*PURE, "scene", "export"},
+    "cli": {*PURE, "scene", "export", "importer", "__version__"},
+    "ui": {*PURE, "scene", "export", "importer", "cli"},
+}
+
+
+def imports(path):
+    """The layers and the outside packages that a file imports."""
+    depth = len(path.relative_to(ROOT).parts) - 1
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (("outside", alias.name.split(".")[0]) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level in (0, depth):
+            names = [node.module] if node.module else [alias.name for alias in node.names]
+            yield from (
+                ("layer" if node.level else "outside", name.split(".")[0]) for name in names
+            )
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(layer):
+    found = {
+        entry for path in (ROOT / "mmcp_export" / layer).rglob("*.py") for entry in imports(path)
+    }
+    assert {"findings"} <= {name for kind, name in found if kind == "layer"} <= MAY_IMPORT[layer]
+    banned = {"mmcp_export", "threading"} | ({"bpy", "mathutils"} if layer in PURE else set())
+    assert banned.isdisjoint(name for kind, name in found if kind == "outside")
+
+
+def test_the_manifest_and_the_package_agree():
+    manifest, project = (
+        tomllib.loads((ROOT / n).read_text()) for n in ("blender_manifest.toml", "pyproject.toml")
+    )
+    assert manifest["version"] == mmcp_export.__version__
+    assert (
+        f"motionmcp-sdk=={manifest['wheels'][0].split('-')[1]}"
+        in project["project"]["dependencies"]
+    )
