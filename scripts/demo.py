@@ -11,12 +11,14 @@ if __name__ == "__main__":
     from example import add_shot
 
     from mmcp_export.cli import main, terminal
+    from mmcp_export.scene import properties
 
     folder = Path(sys.argv[1] if sys.argv[1:] else "out")
     folder.mkdir(parents=True, exist_ok=True)
     scene, request = str(folder / "hero.blend"), str(folder / "hero.mmcp.json")
     with terminal.silenced():
         bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        properties.declare()
         add_shot()
         bpy.ops.wm.save_as_mainfile(filepath=str(Path(scene).resolve()))
     print(f"Wrote {scene}")

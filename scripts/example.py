@@ -6,8 +6,6 @@ from typing import Any
 
 import bpy
 
-from mmcp_export.scene.properties import settings_of
-
 Point = Sequence[float]
 Layout = Mapping[str, tuple[str | None, Point, Point]]
 """For each bone: its parent, head and tail."""
@@ -74,7 +72,7 @@ def key(owner: Any, path: str, values: Mapping[float, Any]) -> None:
 
 
 def add_shot() -> Any:
-    """Hero walks a bend up a ramp, and reaches for a handle."""
+    """Hero walks a bend up a ramp, and reaches for a handle. The add-on must be enabled."""
     scene: Any = bpy.context.scene
     scene.render.fps, scene.frame_start, scene.frame_end = 30, 1, 120
     rig = add_rig(human_layout())
@@ -82,7 +80,7 @@ def add_shot() -> Any:
     key(rig, "rotation_euler", {1: (0, 0, math.radians(90)), 120: (0, 0, 0)})
     arm = rig.pose.bones["UpperArm.R"]
     key(arm, "rotation_quaternion", {1: (1, 0, 0, 0), 120: (0.87, 0, 0, 0.5)})
-    stored = settings_of(rig)
+    stored = rig.mmcp
     for text, start, end in (("walks up a ramp", 1, 80), ("reaches for a handle", 91, 120)):
         block = stored.blocks.add()
         block.text, block.start, block.end = text, start, end

@@ -52,7 +52,7 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
         f'"{model.id}" takes only its own skeleton, so the rig is mapped onto it: '
         f"{len(retarget.leaders)} of {len(target.figure.names)} joints, at {scale:.3g} times the size."
     )
-    findings.append(info("retargeted", message, "--map JOINT=BONE changes the mapping."))
+    findings.append(info("retargeted", message, "To change the mapping, use --map or the sidebar."))
     route, keys = shot.route, shot.keys
     if route:
         points = retarget.motion(shot.walker).root if shot.walker else route.points * scale

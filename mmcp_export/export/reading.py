@@ -206,8 +206,8 @@ class Reader:
             keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
         if outside := sorted({frame for frame, _ in keys if not timeline.holds(frame)}):
             message = (
-                f"{len(outside)} key frame(s) lie outside the range {timeline.start} to "
-                f"{timeline.end}, the first at {outside[0]:g}, and are not sent."
+                f"Key frames outside the range {timeline.start} to {timeline.end} are not sent: "
+                f"{len(outside)} in all, the first at {outside[0]:g}."
             )
             self.findings.append(
                 warning("outside-range", message, "Widen the range.", frame=outside[0])

@@ -8,6 +8,7 @@ import numpy as np
 from . import rotations
 from .anatomy import SIDES
 from .body import Body
+from .hints import hints
 from .kinematics import Motion, joint_positions
 from .limbs import ARM, LEG
 from .rotations import Array, length
@@ -21,8 +22,9 @@ def why_not_humanoid(body: Body) -> str | None:
         return "it stands on four legs"
     if missing := body.missing():
         return "no bone was found for: " + ", ".join(role.replace("_", " ") for role in missing)
-    if body.limb_length(ARM) > 2.2 * body.limb_length(LEG):
-        return "its arms are wings, more than twice as long as its legs"
+    named = "wing" in hints(body.figure.names[body.roles["left_upper_arm"]])
+    if named or body.limb_length(ARM) > 2.2 * body.limb_length(LEG):
+        return "it has wings for arms"
     return None
 
 

@@ -69,7 +69,7 @@ def _leg_weight(branches: Branches, pair: Pair) -> float:
         return 0.05 * weight
     if branches.hinted(pair, "control"):
         weight *= 0.5
-    if branches.hinted(pair, "arm", "shoulder", *ARM):
+    if branches.hinted(pair, "arm", "wing", "shoulder", *ARM):
         return 0.5 * weight
     return weight * (1.5 if branches.hinted(pair, "leg", *LEG) else 1.0)
 
@@ -92,7 +92,7 @@ def find_arms(branches: Branches, pairs: list[Pair], legs: Limbs) -> Pair | None
         limb = branches.limb(pair.chains[0], ARM, _start(branches, pair))
         score = size * pair.likeness * math.exp(-max(limb.misfit, -0.5) / 2)
         score *= 2 if branches.palm(pair.chains[0]) != NONE else 1
-        score *= 2 if branches.hinted(pair, "arm", "shoulder", *ARM) else 1
+        score *= 2 if branches.hinted(pair, "arm", "wing", "shoulder", *ARM) else 1
         on_head = "head" in hints(branches.bones.names[pair.junction])
         score *= 0.05 if on_head or branches.hinted(pair, "trimming") else 1
         score *= 0.3 if tree.descends(legs.pair.junction, pair.junction) else 1

@@ -90,6 +90,13 @@ class RequestImport:
         )
         return scene_frames
 
+    def _key_times(self, frames: Any) -> Array:
+        """An export reads a last frame that falls past the range at the range's end."""
+        times = self._frames(frames)
+        if (times > self.timeline.end).sum() == 1 and self.timeline.end not in times:
+            times[-1] = self.timeline.end
+        return times
+
     def _whole(self, frame: float) -> int:
         return math.floor(self._frames(frame) + 0.5)
 
@@ -112,7 +119,7 @@ class RequestImport:
         ]
         root = np.array([key.get("root_position") or figure.positions[0] for key in keys], float)
         motion = Motion(world_turns(figure, np.array(turns, float)), root)
-        frames = self._frames(sorted(by_frame))
+        frames = self._key_times(sorted(by_frame))
         keying.assign(
             self.plain.rig, self.plain.action(f"{self.name} poses", self.scene, frames, motion)
         )
@@ -156,7 +163,7 @@ class RequestImport:
             bpy.context.view_layer.objects.active = self.plain.rig
             self.plain.rig.select_set(True)
         motion = _clip(plain.figure, segment)
-        frames = self._frames(
+        frames = self._key_times(
             start + np.arange(len(motion.root)) * self.timeline.fps / segment["fps"]
         )
         block.action = plain.action(f"{self.name} reference", self.scene, frames, motion)
@@ -185,7 +192,7 @@ class RequestImport:
         for _, path, values in channels:
             setattr(marker, path, values[0])
         if any(np.ptp(values, axis=0).any() for _, _, values in channels):
-            times = self._frames(frames) / actions.time_stretch(self.scene)
+            times = self._key_times(frames) / actions.time_stretch(self.scene)
             keying.assign(marker, keying.new_action(marker.name, marker, times, channels))
         return marker
 

@@ -57,7 +57,9 @@ def support_faults(request: Request, model: Model) -> Iterator[Finding]:
     yield from _skeleton_faults(request, model)
     if abs((fps := frame_rate(request, model.fps)) - model.fps) > RATE_TOLERANCE:
         message = f'"{model.id}" runs at {model.fps:g} fps, not {fps:g}.'
-        yield error("wrong-rate", message, _REFIT, path="$.timing.fps")
+        # The SDK leaves the rate to each server. The open one, which cannot retarget, refuses it.
+        report = warning if model.supports_retargeting else error
+        yield report("wrong-rate", message, _REFIT, path="$.timing.fps")
     for index, segment in enumerate(request.get("segments", [])):
         path = f"$.segments[{index}]"
         yield from _type_faults(segment["type"], model.supported_segments, model, path)

@@ -19,12 +19,20 @@ _ADDED = ("objects", "armatures", "meshes", "actions", "collections")
 @contextmanager
 def all_or_nothing() -> Iterator[None]:
     """Whatever the block adds to the file is removed again if it fails."""
-    before = _blocks()
+    layer: Any = bpy.context.view_layer
+    before, active, selected = _blocks(), layer.objects.active, list(layer.objects.selected)
+    mode = active.mode if active else "OBJECT"
     try:
         yield
     except BaseException:
-        _object_mode()
-        bpy.data.batch_remove(list(_blocks() - before))
+        if added := _blocks() - before:
+            _object_mode()
+            bpy.data.batch_remove(list(added))
+            layer.objects.active = active
+            for obj in selected:
+                obj.select_set(True)
+            if mode != "OBJECT":
+                bpy.ops.object.mode_set(mode=mode)
         raise
 
 

@@ -92,7 +92,11 @@ def _unreadable(said: str) -> Refusal:
     lines = [line for line in said.splitlines() if line.strip() and not line.startswith("Location")]
     cause = (lines or ["no reason given"])[-1].removeprefix("Error: ").strip().rstrip(".")
     message = f"Blender cannot read this file: {cause}."
-    return refusal("cannot-load", message, "It may be damaged, or from a newer program.")
+    return refusal(
+        "cannot-load",
+        message,
+        f"It may be damaged, or too new for Blender {bpy.app.version_string}.",
+    )
 
 
 def _bvh(path: Path) -> Any:

@@ -38,7 +38,7 @@ def paragraph(
 ) -> None:
     column = layout.column(align=True)
     column.scale_y, column.active = 0.8, not dim
-    for number, line in enumerate(lines_of(context, text, 62 if icon == "NONE" else 86)):
+    for number, line in enumerate(lines_of(context, text, 62 if icon == "NONE" else 92)):
         column.label(
             text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False
         )

@@ -31,9 +31,7 @@ def test_any_humanoid_reaches_a_server_that_cannot_retarget(scene, export, stric
     own = export("--key-poses")
     with pytest.raises(client.MmcpError):
         strict_server.answer(own.request)
-    fitted = export(
-        "--capabilities", strict_server.url, "--key-poses", "--reference", "--frames", "1:19"
-    )
+    fitted = export("--capabilities", strict_server.url, "--key-poses", "--reference")
     strict_server.answer(fitted.request)
     oracle.assert_same(fitted.request["skeleton"]["joints"], servers.t_pose()["joints"], 0)
     assert max(limb_errors(fitted, rig)) < 0.5

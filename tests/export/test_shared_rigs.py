@@ -15,11 +15,14 @@ from ..support.retargeting import limb_errors
 
 _INDEX = Path(os.environ.get("MMCP_SHARED", ""), "rigs", "index.json")
 ENTRIES = json.loads(_INDEX.read_text()) if _INDEX.exists() else [{"file": "rigs"}]
+SAVED_BY_BLENDER_5 = {"m2m_rig_human.blend", "m2m_human_backflip.blend", "arp_rig.blend"}
 HEADINGS = {"-Y": 0.0, "+X": math.pi / 2, "+Y": math.pi, "-X": -math.pi / 2}
 
 
 @pytest.fixture(params=ENTRIES, ids=lambda entry: entry["file"])
 def entry(request, shared):
+    if request.param["file"] in SAVED_BY_BLENDER_5 and bpy.app.version < (4, 5):
+        pytest.skip("Blender before 4.5 cannot open the files of Blender 5")
     loading.load(shared / "rigs" / request.param["file"])
     bpy.context.scene.frame_end = min(
         bpy.context.scene.frame_end, bpy.context.scene.frame_start + 60

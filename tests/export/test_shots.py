@@ -173,12 +173,14 @@ def test_baked_keys_are_thinned_to_those_that_matter(hero, export):
 
 def test_a_control_rig_sends_its_evaluated_pose_and_its_stretch(rigify, export):
     rig = rigify("basic_human")
+    rigs.set_stretch(rig, 0.0)
     hand = rig.pose.bones["hand_ik.L"]
     key(hand, "location", {1: (0, 0, 0), 9: (0, -0.1, 0)})
     result = export("--key-poses")
     assert [pose["frame"] for pose in result.constraints("pose_keyframe")] == [0, 8]
     assert oracle.travel(result.request) > 0.09
     assert oracle.mismatch(result.request, rig) < 1e-3
+    rigs.set_stretch(rig, 0.1)
     key(hand, "location", {9: (0, 0.3, 0)})
     stretched = export("--key-poses")
     finding = stretched.finding("joint-slides")

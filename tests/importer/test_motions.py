@@ -142,6 +142,7 @@ def test_each_sample_gets_an_action_and_none_is_overwritten(dancer, echo):
 
 def test_a_control_rig_gets_a_plain_copy(rigify, echo):
     rig = rigify("basic_human")
+    rigs.set_stretch(rig, 0.0)
     bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 20
     key(rig.pose.bones["torso"], "location", {1: (0, 0, 0), 20: (0, 0, -0.2)})
     before, own = record(rig), rig.animation_data.action

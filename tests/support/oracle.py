@@ -27,7 +27,7 @@ def kinematics(skeleton, rotations=None, root=None):
         else:
             places[name] = places[parent] + turns[parent] @ joint["rest_translation"]
             turns[name] = turns[parent] @ local
-        spellings[name] = joint.get("display_name", name)
+        spellings[name] = joint.get("display_name") or name
     return ({spellings[n]: v for n, v in table.items()} for table in (places, turns))
 
 

@@ -1,5 +1,7 @@
 """Compare a request on a model's skeleton with the rig that it came from."""
 
+import bpy
+
 from . import oracle
 
 LONG_BONES = [
@@ -13,7 +15,8 @@ def limb_errors(fitted, rig):
     """Degrees between each long bone of each pose and the rig's own."""
     for frame, *pose in oracle.poses(fitted.request):
         places = next(oracle.kinematics(*pose))
-        truth = oracle.shown(rig, oracle.scene_frame(fitted.request, frame))
+        at = min(oracle.scene_frame(fitted.request, frame), bpy.context.scene.frame_end)
+        truth = oracle.shown(rig, at)
         for start, end in LONG_BONES:
             bone = rig.pose.bones[fitted.mapping[start]]
             tail = oracle.swap(rig.matrix_world @ bone.tail)

@@ -32,6 +32,12 @@ def open_rigify(kind, folder):
     return bpy.data.objects["rig"]
 
 
+def set_stretch(rig, amount):
+    """Rigify's limbs stretch and squash by default."""
+    for bone in rig.pose.bones:
+        bone.ik_stretch = amount
+
+
 def moved(layout, matrix):
     matrix = matrix.to_4x4()
     return {n: (p, matrix @ Vector(h), matrix @ Vector(t)) for n, (p, h, t) in layout.items()}

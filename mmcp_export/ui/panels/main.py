@@ -9,7 +9,7 @@ from ...findings import Refusal
 from ...geometry.conventions import CONVENTIONS
 from ...scene.properties import settings_of
 from .. import session
-from ..widgets import ICONS, lines_of, paragraph, show_findings
+from ..widgets import ICONS, paragraph, show_findings
 from .base import Section, Sidebar, glance
 
 _SURENESS = {
@@ -90,16 +90,12 @@ class MMCP_PT_findings(Section):
             layout.label(text="Nothing to report", icon="CHECKMARK")
         order = sorted(enumerate(findings), key=lambda entry: list(ICONS).index(entry[1].severity))
         for index, finding in order[:_MOST_FINDINGS]:
-            column = layout.box().column(align=True)
-            column.scale_y = 0.8
-            for number, line in enumerate(lines_of(context, finding.sentence, 92)):
-                icon, row = "BLANK1" if number else ICONS[finding.severity], column.row()
-                row.alignment = "LEFT"
-                if finding.bone or finding.frame is not None:
-                    look = {"text": line, "icon": icon, "emboss": False, "translate": False}
-                    row.operator("mmcp.show_finding", **look).index = index
-                else:
-                    row.label(text=line, icon=icon, translate=False)
+            box = layout.box()
+            paragraph(box, context, finding.sentence, ICONS[finding.severity])
+            if finding.bone or finding.frame is not None:
+                text = "Select Bone" if finding.bone else f"Go to Frame {finding.frame:g}"
+                icon = "BONE_DATA" if finding.bone else "TIME"
+                box.operator("mmcp.show_finding", text=text, icon=icon).index = index
 
 
 class MMCP_PT_readout(Section):
@@ -117,4 +113,4 @@ class MMCP_PT_readout(Section):
             row.label(text=reading.name.title())
             row.operator("mmcp.copy", text="", icon="COPYDOWN", emboss=False).text = reading.text()
             paragraph(column.box(), context, reading.text(3))
-            paragraph(layout, context, reading.legend, dim=True)
+            paragraph(layout, context, reading.legend)

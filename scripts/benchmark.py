@@ -1,0 +1,233 @@
+"""Print the speed of export, preview, batch and import, as ratios from one run.
+
+python scripts/benchmark.py [export] [scaling] [rigify] [import] [batch]
+
+The memory rows need Linux.
+"""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from environment import ROOT, ensure_blender
+
+ensure_blender()
+
+import benchmark_scenes as scenes  # noqa: E402
+import bpy  # noqa: E402
+
+import mmcp_export  # noqa: E402
+from mmcp_export.cli.terminal import silenced  # noqa: E402
+from mmcp_export.scene import loading  # noqa: E402
+from mmcp_export.ui import overlay, session  # noqa: E402
+
+OPERATORS: Any = bpy.ops
+CONTEXT: Any = bpy.context
+BATCH_FILES = 200
+Rows = Iterator[str]
+
+
+def best(*jobs: Callable[[], object], rounds: int = 9) -> list[float]:
+    """The shortest time of each job. They take turns, so that a busy moment hits all alike."""
+    times = [float("inf")] * len(jobs)
+    for index, job in list(enumerate(jobs)) * rounds:
+        start = time.perf_counter()
+        job()
+        times[index] = min(times[index], time.perf_counter() - start)
+    return times
+
+
+def row(case: str, value: float, unit: str, bound: str, target: float, *seconds: float) -> str:
+    met = value <= target if bound == "at most" else value >= target
+    times = " / ".join(f"{each:.3g} s" for each in seconds)
+    verdict = "met" if met else "**missed**"
+    return f"| {case} | {value:.3g}{unit} | {bound} {target:g}{unit} | {verdict} | {times} |"
+
+
+def ratio(case: str, a: float, b: float, bound: str, target: float) -> str:
+    return row(case, a / b, "×", bound, target, a, b)
+
+
+def export(folder: Path, reference: bool = True) -> None:
+    OPERATORS.export_scene.mmcp(filepath=str(folder / "request.json"), reference=reference)
+
+
+def step_frames() -> None:
+    for frame in range(1, CONTEXT.scene.frame_end + 1):
+        CONTEXT.scene.frame_set(frame)
+
+
+def export_rows(folder: Path) -> Rows:
+    rig = scenes.animated_rig(77, 300)
+    bvh = partial(
+        OPERATORS.export_anim.bvh, filepath=str(folder / "a.bvh"), frame_start=1, frame_end=300
+    )
+    ours, bare, theirs = best(partial(export, folder), step_frames, bvh)
+    yield ratio(
+        "77 bones, 300 frames: ours / the bare `frame_set` loop", ours, bare, "at most", 1.5
+    )
+    yield ratio("The same: the BVH exporter / ours", theirs, ours, "at least", 1)
+    scenes.add_heavy_mesh(rig)
+    (heavy,), (theirs,) = best(partial(export, folder)), best(bvh, rounds=1)
+    yield ratio("With the heavy mesh: ours / ours without it", heavy, ours, "at most", 1.3)
+    yield ratio("With the heavy mesh: the BVH exporter / ours", theirs, heavy, "at least", 50)
+
+
+def megabytes(field: str, process: int | str = "self") -> float:
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) / 1024 for line in lines if line.startswith(field))
+
+
+def scaling_rows(folder: Path) -> Rows:
+    scenes.animated_rig(77, 300)
+    (base,) = best(partial(export, folder))
+    for case, size in (("10 times the frames", (77, 3000)), ("10 times the bones", (770, 300))):
+        scenes.animated_rig(*size)
+        yield ratio(
+            f"{case} / the first row",
+            best(partial(export, folder), rounds=3)[0],
+            base,
+            "at most",
+            12,
+        )
+        if sys.platform == "linux":
+            bpy.ops.wm.save_as_mainfile(filepath=str(folder / "large.blend"))
+            line = [sys.executable, __file__, "--memory-of", str(folder)]
+            said = subprocess.run(line, capture_output=True, text=True, check=True).stdout
+            yield row(f"{case}: peak memory above Blender's", float(said), " MB", "at most", 300)
+
+
+def memory_of(folder: Path) -> float:
+    """Measured in a new process, which has no freed memory to use again."""
+    loading.load(folder / "large.blend")
+    before = megabytes("VmRSS")
+    export(folder)
+    return megabytes("VmHWM") - before
+
+
+def rigify_rows(folder: Path) -> Rows:
+    rig = scenes.rigify_human()
+    gltf = partial(
+        OPERATORS.export_scene.gltf,
+        filepath=str(folder / "a.glb"),
+        use_selection=True,
+        export_animations=False,
+    )
+    ours, theirs = best(partial(export, folder, False), gltf)
+    yield ratio(
+        "Rigify human, skeleton and heading: the glTF exporter / ours", theirs, ours, "at least", 3
+    )
+
+    def redraw() -> None:
+        """What the overlay and the open panel each work out. Blender then draws it."""
+        graph = CONTEXT.view_layer.depsgraph
+        now = session.previewer.glance(rig, CONTEXT.scene, graph)
+        overlay.drawing(now, session.previewer.route(rig, CONTEXT.scene, graph, now))
+        session.previewer.glance(rig, CONTEXT.scene, graph)
+
+    (total,) = best(lambda: [redraw() for _ in range(100)], rounds=3)  # type: ignore[func-returns-value]
+    yield row("Rigify human: one redraw of panel and overlay", total * 10, " ms", "at most", 2)
+
+
+def import_rows(folder: Path) -> Rows:
+    scenes.animated_rig(77, 300)
+    export(folder)
+    answer = folder / "answer.gltf"
+    answer.write_text(json.dumps(echo(json.loads((folder / "request.json").read_text()))))
+    (ours,) = best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=5)
+    loading.empty_scene()
+    CONTEXT.scene.render.fps = 30
+    (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)), rounds=5)
+    yield ratio(
+        "Import of 77 joints, 300 frames: ours / the glTF importer", ours, theirs, "at most", 1
+    )
+
+
+def echo(request: Any) -> Any:
+    """The SDK's own glTF for a motion that repeats the request's reference."""
+    import numpy as np
+    from motionmcp.gltf import build_gltf
+
+    clip = request["segments"][0]
+    return build_gltf(
+        skeleton=request["skeleton"],
+        joint_names=clip["joint_names"],
+        rotations_quat=np.array([clip["rotations"]], np.float32),
+        root_translations=np.array([clip["root_positions"]], np.float32),
+        fps=30,
+        model_id="echo",
+    )
+
+
+def batch_rows(folder: Path) -> Rows:
+    scenes.animated_rig(21, 30)
+    (library := folder / "library").mkdir()
+    for number in range(BATCH_FILES):
+        bpy.ops.wm.save_as_mainfile(filepath=str(library / f"{number:03}.blend"), copy=True)
+    command = [
+        sys.executable,
+        "-m",
+        "mmcp_export",
+        "export",
+        "--reference",
+        "-o",
+        str(folder / "out"),
+    ]
+    run = partial(subprocess.run, cwd=ROOT, check=True, capture_output=True)
+    one, two = best(*(partial(run, [*command, library, "--jobs", n]) for n in "12"), rounds=3)
+    yield ratio(f"{BATCH_FILES} small files: `--jobs 1` / `--jobs 2`", one, two, "at least", 1.6)
+    # One Blender for each file, with no supervisor's start-up added to it.
+    alone = "import sys, bpy, mmcp_export.cli as c; bpy.ops.wm.open_mainfile(filepath=sys.argv[1]); c.main(sys.argv[2:])"
+    (each,) = best(
+        lambda: [run([sys.executable, "-c", alone, p, *command[3:]]) for p in library.iterdir()],
+        rounds=1,
+    )
+    yield ratio("The same: a Blender for each file / `--jobs 1`", each, one, "at least", 5)
+    if sys.platform == "linux":
+        sizes = []
+        with subprocess.Popen([*command, library], cwd=ROOT, stdout=subprocess.DEVNULL) as process:
+            children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+            while process.poll() is None:
+                if workers := children.read_text().split():
+                    sizes.append(sum(megabytes("VmRSS", pid) for pid in (process.pid, *workers)))
+                time.sleep(0.05)
+        quarter = len(sizes) // 4
+        growth = max(sizes[-quarter:]) / max(sizes[quarter : 2 * quarter])
+        yield row(
+            "The same: memory in the last quarter / in the second", growth, "×", "at most", 1.05
+        )
+
+
+CASES = {
+    "export": export_rows,
+    "scaling": scaling_rows,
+    "import": import_rows,
+    "batch": batch_rows,
+    "rigify": rigify_rows,
+}
+
+if __name__ == "__main__":
+    mmcp_export.register()
+    if sys.argv[1:2] == ["--memory-of"]:
+        with silenced():
+            peak = memory_of(Path(sys.argv[2]))
+        print(peak, flush=True)
+    elif not set(sys.argv[1:]) <= set(CASES):
+        sys.exit(__doc__)
+    else:
+        print(f"Blender {bpy.app.version_string}, {platform.machine()}, {os.cpu_count()} cores\n")
+        print("| Case | Result | Target | | Times |\n|---|---|---|---|---|", flush=True)
+        for name in sys.argv[1:] or CASES:
+            with tempfile.TemporaryDirectory() as work, silenced():
+                rows = list(CASES[name](Path(work)))
+            print(*rows, sep="\n", flush=True)
+    # The bpy package can hang at exit once Rigify has been enabled.
+    os._exit(0)

@@ -1,0 +1,136 @@
+"""Drive the Blender application on a virtual screen. Needs Xvfb, xdotool and ImageMagick."""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from environment import ROOT
+
+_PATIENCE = 180.0
+# Runs in Blender. It executes each order that appears, and answers once the window is redrawn.
+_LISTENER = """
+import bpy, json, pathlib, sys, traceback
+folder, names = pathlib.Path(sys.argv[-1]), {"bpy": bpy}
+def answer(reply):
+    (folder / "partial").write_text(json.dumps(reply))
+    (folder / "partial").rename(folder / "reply")
+def listen():
+    if (order := folder / "order").exists():
+        source, names["result"], error = order.read_text(), None, None
+        order.unlink()
+        window = bpy.context.window_manager.windows[0]
+        area = max(window.screen.areas, key=lambda area: area.width * area.height)
+        names.update(area=area, sidebar=next((r for r in area.regions if r.type == "UI"), None))
+        try:
+            with bpy.context.temp_override(window=window, area=area):
+                exec(source, names)
+        except Exception:
+            error = traceback.format_exc()
+        for area in bpy.context.window_manager.windows[0].screen.areas:
+            area.tag_redraw()
+        reply = [names["result"], error]
+        later = lambda: bpy.app.timers.register(lambda: answer(reply), first_interval=0.2, persistent=True)
+        bpy.app.timers.register(later, first_interval=0.2, persistent=True)
+    return 0.05
+bpy.context.preferences.view.show_splash = False
+bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
+bpy.app.timers.register(listen, first_interval=0.5, persistent=True)
+"""
+
+
+def install(blender: str, archive: Path, folder: Path) -> dict[str, str]:
+    """Install and enable the zip for a user of its own. Returns that user's environment."""
+    (folder / "user").mkdir(parents=True, exist_ok=True)
+    environment = {**os.environ, "BLENDER_USER_RESOURCES": str(folder / "user")}
+    line = [
+        blender,
+        "--command",
+        "extension",
+        "install-file",
+        "-r",
+        "user_default",
+        "-e",
+        str(archive),
+    ]
+    subprocess.run(line, env=environment, check=True, capture_output=True, timeout=_PATIENCE)
+    return environment
+
+
+class Window:
+    def __init__(self, process: "subprocess.Popen[bytes]", folder: Path, display: str) -> None:
+        self._process, self._folder = process, folder
+        self._environment = {**os.environ, "DISPLAY": display}
+
+    @property
+    def log(self) -> str:
+        return (self._folder / "log").read_text(errors="replace")
+
+    def do(self, source: str = "") -> Any:
+        """Run Python in Blender, where `area` is the main editor. Returns its `result`."""
+        (self._folder / "draft").write_text(source)
+        (self._folder / "draft").rename(self._folder / "order")
+        reply, deadline = self._folder / "reply", time.monotonic() + _PATIENCE
+        while not reply.exists():
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"Blender does not answer:\n{self.log}")
+            time.sleep(0.02)
+        result, error = json.loads(reply.read_text())
+        reply.unlink()
+        if error:
+            raise RuntimeError(error)
+        return result
+
+    def hands(self, *gestures: str) -> None:
+        """xdotool commands, each given time to take effect."""
+        for gesture in gestures:
+            subprocess.run(["xdotool", *gesture.split()], env=self._environment, check=True)
+            self.do()
+
+    def capture(self, path: Path) -> Path:
+        # Blender's own screenshot comes out black on a virtual screen.
+        self.do()
+        subprocess.run(["import", "-window", "root", str(path)], env=self._environment, check=True)
+        return path
+
+    def show_example(self) -> None:
+        """The example scene from above, with our tab open."""
+        self.do(f"import sys; sys.path[:0] = [{str(ROOT / 'scripts')!r}]")
+        self.do("bpy.data.batch_remove(list(bpy.data.objects))")
+        self.do(
+            "import example, mathutils\n"
+            "rig = example.add_shot()\n"
+            "space, view = area.spaces[0], area.spaces[0].region_3d\n"
+            "space.show_region_ui, space.show_region_toolbar = True, False\n"
+            "view.view_location, view.view_distance = (1.9, -0.9, 0.4), 6.2\n"
+            "view.view_rotation = mathutils.Euler((1.05, 0, 0.35)).to_quaternion()\n"
+            "bpy.ops.ed.undo_push()"
+        )
+        self.do("sidebar.active_panel_category = 'MMCP'")
+
+
+@contextmanager
+def opened(
+    blender: str, environment: dict[str, str], folder: Path, size: tuple[int, int], *options: str
+) -> Iterator[Window]:
+    with ExitStack() as stack:
+        geometry = "{}x{}x24".format(*size)
+        line = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", geometry]
+        screen = stack.enter_context(
+            subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        )
+        stack.callback(screen.terminate)
+        assert screen.stdout
+        display = f":{int(screen.stdout.readline())}"
+        (folder / "listener.py").write_text(_LISTENER)
+        line = [blender, "-noaudio", *options, "--window-geometry", "0", "0", *map(str, size)]
+        line += ["--python", str(folder / "listener.py"), "--", str(folder)]
+        log = stack.enter_context((folder / "log").open("wb"))
+        settings = {**environment, "DISPLAY": display, "PYTHONUNBUFFERED": "1"}
+        process = stack.enter_context(subprocess.Popen(line, env=settings, stdout=log, stderr=log))
+        stack.callback(process.kill)
+        yield Window(process, folder, display)
