@@ -88,16 +88,12 @@ def megabytes(field: str, process: int | str = "self") -> float:
 
 def scaling_rows(folder: Path) -> Rows:
     scenes.animated_rig(77, 300)
-    (base,) = best(partial(export, folder))
+    base, bare_base = best(partial(export, folder), step_frames)
     for case, size in (("10 times the frames", (77, 3000)), ("10 times the bones", (770, 300))):
         scenes.animated_rig(*size)
-        yield ratio(
-            f"{case} / the first row",
-            best(partial(export, folder), rounds=3)[0],
-            base,
-            "at most",
-            12,
-        )
+        ours, bare = best(partial(export, folder), step_frames, rounds=4)
+        yield ratio(f"{case} / the first row", ours, base, "at most", 12)
+        yield f"| {case}: the bare loop's own growth | {bare / bare_base:.3g}× | | | {bare:.3g} s / {bare_base:.3g} s |"
         if sys.platform == "linux":
             bpy.ops.wm.save_as_mainfile(filepath=str(folder / "large.blend"))
             line = [sys.executable, __file__, "--memory-of", str(folder)]

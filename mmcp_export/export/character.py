@@ -58,7 +58,7 @@ class Character:
             self.height = settings.height
         placed = self.space.placed(world)
         self.rest = placed @ np.concatenate([bones.matrices, np.eye(4)[None]])[self.columns]
-        self._undo_rest = np.linalg.inv(self.rest[:, :3, :3])
+        self._undo_rest = rotations.inverted(self.rest[:, :3, :3])
         self.body = self._body(tree, placed[:3, :3])
         self.figure = self.body.figure
 
@@ -97,7 +97,7 @@ class Character:
     def pelvis_axes(self, world: Array, hips: Array) -> tuple[Array, Array]:
         """The body's forward and up in MMCP space, for object matrices and matrices of the hips."""
         rest = self.bones.matrices[self.anatomy.roles["hips"], :3, :3]
-        change = hips[..., :3, :3] @ np.linalg.inv(rest)
+        change = hips[..., :3, :3] @ rotations.inverted(rest)
         lost = ~(abs(rotations.determinant(change)) > _COLLAPSED**3)
         turn = rotations.nearest_rotation(np.where(lost[..., None, None], np.eye(3), change))
         axes = self.space.placed(world)[..., :3, :3] @ rotations.to_matrix(turn)
@@ -133,7 +133,7 @@ class Character:
             if NONE not in (upper, lower) and lower in joint_of and bones.aims_at(upper, lower):
                 pointing[joint_of[lower]] = placed @ bones.directions[lower]
         cast = {role: joint_of[bone] for role, bone in roles.items() if bone in joint_of}
-        cast = mirrored(cast) if np.linalg.det(placed) < 0 else cast
+        cast = mirrored(cast) if rotations.determinant(placed) < 0 else cast
         forward, up = unit(placed @ self.anatomy.facing.forward), unit(placed @ self.own_up)
         return Body(figure, self.anatomy.kind, cast, forward, up, pointing)
 
@@ -174,7 +174,9 @@ def _flatness(change: Array) -> Array:
 
 def _check_sound(bones: Bones, world: Array) -> None:
     linear = world[:3, :3]
-    if not np.isfinite(world).all() or abs(np.linalg.det(linear)) <= 1e-3 * _flatness(linear):
+    if not np.isfinite(world).all() or abs(rotations.determinant(linear)) <= 1e-3 * _flatness(
+        linear
+    ):
         message = f'The armature is scaled to nothing, and so is its bone "{bones.names[0]}".'
         cure = "Give the object and its parents a scale above zero."
         raise refusal("zero-scale", message, cure, bone=bones.names[0])

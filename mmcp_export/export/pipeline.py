@@ -1,5 +1,6 @@
 """The one way from a rig to a validated request. Every way in calls `build`."""
 
+import gc
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -45,11 +46,17 @@ def build(
 ) -> Outcome:
     """The request for `rig`, from its stored settings under `overrides`. The scene is unchanged."""
     outcome = Outcome()
+    # A clip is a great many small lists and no cycle, which the collector would scan over and over.
+    collecting = gc.isenabled()
+    gc.disable()
     try:
         settings = stored_settings(rig).overridden(overrides or {})
         _build(rig, armature.scene_of(rig, scene), settings, progress, outcome)
     except Refusal as refused:
         outcome.findings += refused.findings
+    finally:
+        if collecting:
+            gc.enable()
     return outcome
 
 

@@ -8,7 +8,7 @@ from bpy.types import Depsgraph, Object, Scene
 
 from ..findings import Refusal, refusal
 from ..geometry.axes import nearest_axis
-from ..geometry.rotations import Array, length, unit
+from ..geometry.rotations import Array, determinant, length, unit
 from ..geometry.routes import Route
 from ..scene import armature, lookup, shapes
 from . import mapping, paths
@@ -136,7 +136,7 @@ class Previewer:
             armature.data_of(rig).session_uid,
             *(settings.forward, settings.up, settings.bones, settings.height, settings.rest_frame),
             *(tuple(settings.roles.items()), tuple(settings.leaders.items())),
-            *(nearest_axis(unit(axes)[:, 1]), np.linalg.det(axes) > 0, space.metres),
+            *(nearest_axis(unit(axes)[:, 1]), determinant(axes) > 0, space.metres),
             *(f"{size:.4g}" for size in length(axes)),
             *np.round([space.outer, space.inner], 4).flat,
         )

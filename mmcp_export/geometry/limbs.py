@@ -91,8 +91,11 @@ class Branches:
         return Pair(junction, chains, sum(reaches) / 2, likeness)
 
     def pairs(self) -> Iterator[Pair]:
+        # Fingers and lashes come in many pairs, and none of them is a limb.
+        least = 0.04 * max(self.reach.values())
         for children in self.tree.children.values():
-            longest = sorted(children, key=lambda child: -self.reach[child])[:_MOST_BRANCHES]
+            long = [child for child in children if not 0 < self.reach[child] < least]
+            longest = sorted(long, key=lambda child: -self.reach[child])[:_MOST_BRANCHES]
             for a, b in combinations(longest, 2):
                 if _ratio(self.reach[a], self.reach[b]) > 0.7:
                     pair = self.pair(a, b)

@@ -75,6 +75,14 @@ def determinant(matrices: Array) -> Array:
     return result
 
 
+def inverted(matrices: Array) -> Array:
+    """The inverses of 3 by 3 matrices. numpy's own wakes threads that then compete with Blender's."""
+    x, y, z = np.moveaxis(matrices, -1, 0)
+    rows = np.cross(np.stack([y, z, x], axis=-2), np.stack([z, x, y], axis=-2))
+    result: Array = rows / determinant(matrices)[..., None, None]
+    return result
+
+
 def nearest_rotation(matrices: Array) -> Array:
     """The quaternion of the rotation nearest to each matrix, whatever its scale and shear."""
     flat = matrices.reshape(-1, 3, 3)

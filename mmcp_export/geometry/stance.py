@@ -13,6 +13,9 @@ from .rotations import Array, length, unit
 from .tree import NONE
 
 
+_UPS = np.array(list(AXES.values())).T
+
+
 @dataclass(frozen=True)
 class Limbs:
     """A pair with its joints found. Which is left is not known yet."""
@@ -32,16 +35,14 @@ def solved(branches: Branches, pair: Pair, parts: tuple[str, ...]) -> Limbs:
 
 def find_legs(branches: Branches, pairs: list[Pair], up: str) -> tuple[Pair, str] | None:
     """The legs, and the axis along which they stand. That is `up` unless the body lies down."""
-    points = np.concatenate(
-        [branches.bones.heads[branches.tree.order], *([_tip(branches, pair)] for pair in pairs)]
-    )
     longest = max((pair.reach for pair in pairs), default=0.0)
     pairs = [pair for pair in pairs if pair.reach >= 0.25 * longest]
-    scored = []
+    tips = ([_tip(branches, pair)] for pair in pairs)
+    points = np.concatenate([branches.bones.heads[branches.tree.order], *tips])
+    levels, scored = points @ _UPS, []
     for pair in pairs:
-        weight = _leg_weight(branches, pair)
-        for name, axis in AXES.items():
-            score = weight * _standing(branches, pair, axis, points @ axis)
+        scores = _leg_weight(branches, pair) * _standing(branches, pair, levels)
+        for name, score in zip(AXES, scores.tolist(), strict=True):
             scored.append((score * (3 if name == up else 1), pair, name))
     score, legs, axis_name = max(scored, key=lambda entry: entry[0], default=(0.0, None, up))
     if legs is None or score < 0.2:
@@ -52,15 +53,16 @@ def find_legs(branches: Branches, pairs: list[Pair], up: str) -> tuple[Pair, str
     return min(behind, key=lambda pair: -pair.reach, default=legs), axis_name
 
 
-def _standing(branches: Branches, pair: Pair, up: Array, levels: Array) -> float:
-    """From 0 to 1: how much of the figure's height the pair spans, down to the floor."""
-    height, tip = float(np.ptp(levels)), float(_tip(branches, pair) @ up)
-    drop = float(_start(branches, pair) @ up) - tip
+def _standing(branches: Branches, pair: Pair, levels: Array) -> Array:
+    """For each axis as up, from 0 to 1: how much of the height the pair spans, down to the floor."""
+    height = np.maximum(np.ptp(levels, axis=0), 1e-30)
+    tip = _tip(branches, pair) @ _UPS
+    drop = _start(branches, pair) @ _UPS - tip
     spread = float(length(branches.tip(pair.chains[0]) - branches.tip(pair.chains[1])))
-    if drop <= max(0.3 * pair.reach, 0.3 * spread) or not height:
-        return 0.0
-    grounded = max(0.0, 1 - 2 * (tip - float(levels.min())) / height)
-    return drop / max(height, 0.3 * branches.bones.size) * grounded * min(1, drop / pair.reach)
+    grounded = np.maximum(0, 1 - 2 * (tip - levels.min(axis=0)) / height)
+    share = drop / np.maximum(height, 0.3 * branches.bones.size)
+    straight = np.minimum(1, drop / (pair.reach or 1))
+    return np.where(drop > 0.3 * max(pair.reach, spread), share * grounded * straight, 0)
 
 
 def _leg_weight(branches: Branches, pair: Pair) -> float:
@@ -78,8 +80,8 @@ def find_arms(branches: Branches, pairs: list[Pair], legs: Limbs) -> Pair | None
     """The arms, wings or forelegs of the body that has these legs."""
     tree = branches.tree
     taken = {joint for chain in legs.pair.chains for joint in tree.below(chain[0])}
-    best, best_score = None, 0.05
-    for pair in pairs:
+    best, best_score = None, 0.04
+    for pair in sorted(pairs, key=lambda pair: -pair.reach):
         size = min(pair.reach, legs.pair.reach) / (max(pair.reach, legs.pair.reach) or 1)
         if (
             size < 0.2
@@ -89,14 +91,16 @@ def find_arms(branches: Branches, pairs: list[Pair], legs: Limbs) -> Pair | None
             or length(_start(branches, pair) - _tip(branches, legs.pair)) < 0.5 * legs.pair.reach
         ):
             continue
-        limb = branches.limb(pair.chains[0], ARM, _start(branches, pair))
-        score = size * pair.likeness * math.exp(-max(limb.misfit, -0.5) / 2)
+        score = size * pair.likeness
         score *= 2 if branches.palm(pair.chains[0]) != NONE else 1
         score *= 2 if branches.hinted(pair, "arm", "wing", "shoulder", *ARM) else 1
         on_head = "head" in hints(branches.bones.names[pair.junction])
         score *= 0.05 if on_head or branches.hinted(pair, "trimming") else 1
         score *= 0.3 if tree.descends(legs.pair.junction, pair.junction) else 1
         score *= 0.3 if branches.hinted(pair, "control") else 1
+        if score > best_score:  # The fit is slow to find, and can only lower the score.
+            limb = branches.limb(pair.chains[0], ARM, _start(branches, pair))
+            score *= math.exp(-max(limb.misfit + 0.5, 0) / 2)
         if score > best_score:
             best, best_score = pair, score
     return best

@@ -47,14 +47,24 @@ class Puppet:
 
     def action(self, name: str, scene: Scene, frames: Array, motion: Motion) -> Action:
         """A new action with a motion of the character's figure on these scene frames."""
-        character = self.character
-        matrices = np.tile(np.eye(4), (*motion.turns.shape[:2], 1, 1))
-        matrices[..., :3, :3] = rotations.to_matrix(motion.turns) @ character.rest[:, :3, :3]
-        matrices[..., :3, 3] = joint_positions(character.figure, motion)
-        matrices = np.linalg.inv(character.space.placed(self.world))[..., None, :, :] @ matrices
-        real = (entry for entry in enumerate(character.columns) if entry[1] < len(self.bones.names))
-        wanted = {bone: matrices[:, joint] for joint, bone in real}
-        channels = keying.held_object(self.rig) + keying.pose_channels(self.rig, self.bones, wanted)
+        character, count = self.character, len(self.bones.names)
+        placed = character.space.placed(self.world).reshape(-1, 4, 4)
+        heads = joint_positions(character.figure, motion) - placed[:, None, :3, 3]
+        heads = heads @ rotations.inverted(placed[:, :3, :3]).swapaxes(1, 2)
+        # A mirror is a turn with every axis reversed, and that reversal changes no rotation.
+        mirror = np.sign(rotations.determinant(placed[:, :3, :3]))[:, None, None]
+        joints = [joint for joint, bone in enumerate(character.columns) if bone < count]
+        wanted = [character.columns[joint] for joint in joints]
+        at_rest = character.rest[joints, :3, :3] @ rotations.inverted(
+            self.bones.matrices[wanted, :3, :3]
+        )
+        turns = rotations.multiply(
+            motion.turns[:, joints], rotations.nearest_rotation(at_rest * mirror[0])
+        )
+        undo = rotations.inverse(rotations.nearest_rotation(placed[:, :3, :3] * mirror))
+        turns = rotations.multiply(undo[:, None], turns)
+        channels = keying.held_object(self.rig)
+        channels += keying.pose_channels(self.rig, self.bones, wanted, turns, heads[:, joints])
         return keying.new_action(name, self.rig, frames / actions.time_stretch(scene), channels)
 
 

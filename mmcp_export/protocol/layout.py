@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .digits import rotation_lines
+
 # A micrometre: just above the noise of Blender's single-precision matrices.
 DECIMALS = 6
 _encode = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
@@ -44,6 +46,9 @@ def _pieces(value: Any, key: str, indent: str) -> Iterator[str]:
         yield _encode(value)
         return
     inner = indent + "  "
+    if key == "rotations" and isinstance(value, list) and (lines := rotation_lines(value)):
+        yield f"[\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}]"
+        return
     separator = "\n"
     yield "{" if isinstance(value, dict) else "["
     for name, entry in value.items() if isinstance(value, dict) else enumerate(value):

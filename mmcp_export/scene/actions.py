@@ -37,6 +37,11 @@ def all_curves(block: ID) -> list[FCurve]:
     return [c for player in (data, *_strips(data)) for c in played_curves(player)] if data else []
 
 
+def is_keyed(block: ID) -> bool:
+    data = getattr(block, "animation_data", None)
+    return bool(data and (data.action or data.nla_tracks))
+
+
 def named_action(name: str) -> Action:
     if action := by_name(bpy.data.actions, name):
         return cast(Action, action)

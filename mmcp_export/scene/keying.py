@@ -1,6 +1,6 @@
 """Write poses as a new action, in bulk."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import bpy
@@ -70,58 +70,84 @@ def held_object(rig: Object) -> list[Channel]:
     return [("Object Transforms", path, np.array([getattr(rig, path)])) for path in paths]
 
 
-def pose_channels(rig: Object, bones: Bones, wanted: Mapping[int, Array]) -> list[Channel]:
-    """The channels that give bones their `wanted` armature-space matrices, one a frame.
+def pose_channels(
+    rig: Object, bones: Bones, wanted: list[int], turns: Array, heads: Array
+) -> list[Channel]:
+    """The channels that pose the `wanted` bones, of which the first is the root.
 
+    `turns` are from rest, and are in the armature's space as `heads` are: (frames, bones, ...).
     The bones above them are keyed at rest, so that no other pose can get in between.
     """
-    listing, posed = data_of(rig).bones, dict(wanted)
-    top = next(iter(wanted))
+    listing: Any = data_of(rig).bones
+    needed = {above for bone in wanted for above in (bone, *bones.tree.above(bone))}
+    order = [bone for bone in bones.tree.order if bone in needed]
+    # One more column, which never moves, is the parent of the parentless.
+    all_turns = np.tile(rotations.IDENTITY, (len(turns), len(bones.names) + 1, 1))
+    rest_heads = np.append(bones.heads, [[0, 0, 0]], axis=0)
+    all_heads = np.tile(rest_heads, (len(turns), 1, 1))
+    all_turns[:, wanted], all_heads[:, wanted] = turns, heads
     # A connected bone cannot leave its parent, so the parent travels with it.
-    while listing[top].use_connect and (parent := bones.parents[top]) not in (NONE, *wanted):
-        posed[parent] = posed[top] @ np.linalg.inv(bones.matrices[top]) @ bones.matrices[parent]
-        top = parent
-    needed = {above for bone in posed for above in (bone, *bones.tree.above(bone))}
+    posed, top = set(wanted), wanted[0]
+    leaders: dict[int, int] = {}
+    while listing[top].use_connect and (top := bones.parents[top]) not in (NONE, *wanted):
+        leaders[top] = wanted[0]
+    for bone in (bone for bone in order if bone not in posed):
+        leader = leaders.get(bone, bones.parents[bone])
+        offset = rotations.rotate(all_turns[:, leader], rest_heads[bone] - rest_heads[leader])
+        all_turns[:, bone], all_heads[:, bone] = all_turns[:, leader], all_heads[:, leader] + offset
+
+    parents = [bones.parents[bone] for bone in order]
+    own_axes = rotations.from_matrix(bones.matrices[order, :3, :3])
+    undo = rotations.inverse(all_turns[:, parents])
+    slide = rotations.rotate(undo, all_heads[:, order] - all_heads[:, parents])
+    slide -= rest_heads[order] - rest_heads[parents]
+    local = rotations.continuous(rotations.multiply(undo, all_turns[:, order]))
+    animated = {curve.data_path for curve in actions.all_curves(rig)}
     channels = []
-    for bone in (bone for bone in bones.tree.order if bone in needed):
-        parent, rest = bones.parents[bone], bones.matrices[bone]
-        carried = rest[None]
-        if parent != NONE:
-            carried = posed[parent] @ (np.linalg.inv(bones.matrices[parent]) @ rest)
-        if bone not in posed:
-            posed[bone], basis = carried, np.eye(4)[None]
-        elif listing[bone].use_inherit_rotation and listing[bone].use_local_location:
-            basis = np.linalg.inv(carried) @ posed[bone]
-        else:
-            basis = _basis_by_blender(listing[bone], posed[bone], posed.get(parent))
+    for column, (bone, axes) in enumerate(zip(order, rotations.to_matrix(own_axes), strict=True)):
+        places, turn = slide[:, column] @ axes, local[:, column]
+        turn = np.column_stack([turn[:, 3], turn[:, :3] @ axes])
+        if not (listing[bone].use_inherit_rotation and listing[bone].use_local_location):
+            pair = [bone, bones.parents[bone]]
+            matrices = np.tile(np.eye(4), (len(turns), 2, 1, 1))
+            matrices[..., :3, :3] = (
+                rotations.to_matrix(all_turns[:, pair]) @ bones.matrices[pair, :3, :3]
+            )
+            matrices[..., :3, 3] = all_heads[:, pair]
+            places, turn = _basis_by_blender(listing[bone], matrices)
+        if abs(places).max() < 1e-5 * bones.size:
+            places = np.zeros((1, 3))
         assert rig.pose
-        channels += _channels(rig.pose.bones[bones.names[bone]], basis, bones.size)
+        channels += _channels(rig.pose.bones[bones.names[bone]], places, turn, animated)
     return channels
 
 
-def _basis_by_blender(bone: Any, matrices: Array, parents: Array | None) -> Array:
-    def one(row: int) -> Any:
+def _basis_by_blender(bone: Any, matrices: Array) -> tuple[Array, Array]:
+    """The locations and w-first turns for pose matrices of a bone and of its parent."""
+
+    def one(own: Any, parent: Any) -> Any:
         above = {}
-        if parents is not None:
-            above["parent_matrix"] = Matrix(parents[min(row, len(parents) - 1)])
-            above["parent_matrix_local"] = bone.parent.matrix_local
-        return bone.convert_local_to_pose(
-            Matrix(matrices[row]), bone.matrix_local, invert=True, **above
-        )
+        if bone.parent:
+            above = {
+                "parent_matrix": Matrix(parent),
+                "parent_matrix_local": bone.parent.matrix_local,
+            }
+        return bone.convert_local_to_pose(Matrix(own), bone.matrix_local, invert=True, **above)
 
-    return np.array([one(row) for row in range(len(matrices))])
-
-
-def _channels(bone: Any, basis: Array, size: float) -> Iterator[Channel]:
-    places = basis[:, :3, 3]
-    if abs(places).max() < 1e-5 * size:
-        places = np.zeros((1, 3))
-    yield bone.name, bone.path_from_id("location"), places
+    basis = np.array([one(*pair) for pair in matrices.tolist()])
     turns = rotations.continuous(rotations.nearest_rotation(basis[:, :3, :3]))
-    name, values = _in_mode(bone.rotation_mode, turns[:, [3, 0, 1, 2]])
-    yield bone.name, bone.path_from_id(name), values
-    scale = np.round(length(basis[0, :3, :3].T), 4)
-    yield bone.name, bone.path_from_id("scale"), scale[None]
+    return basis[:, :3, 3], turns[:, [3, 0, 1, 2]]
+
+
+def _channels(bone: Any, places: Array, turns: Array, animated: set[str]) -> Iterator[Channel]:
+    """Location and scale are keyed only where something would otherwise hold them off rest."""
+    start = bone.path_from_id()
+    if places.any() or any(bone.location) or f"{start}.location" in animated:
+        yield bone.name, f"{start}.location", places
+    name, values = _in_mode(bone.rotation_mode, turns)
+    yield bone.name, f"{start}.{name}", values
+    if bone.scale[:] != (1, 1, 1) or f"{start}.scale" in animated:
+        yield bone.name, f"{start}.scale", np.ones((1, 3))
 
 
 def _in_mode(mode: Any, turns: Array) -> tuple[str, Array]:

@@ -53,10 +53,12 @@ class Stage:
         self.rig, self.bones, self.props = rig, bones, list(props)
         self._home, self._stack = scene, stack
         self._instancers = armature.instancers_of(rig, scene)
-        self._anchor = stack.enter_context(scratch.anchor([rig, *self._instancers, *props]))
+        self._objects = [rig, *self._instancers, *props]
+        self._blocks = actions.animators_of(*self._objects)
+        animated = filter(None, (getattr(block, "animation_data", None) for block in self._blocks))
+        self._scripted = [c for data in animated for c in data.drivers if _needs_python(c.driver)]
+        self._simulated_to = math.inf if any(map(_is_simulated, self._blocks)) else None
         self._scene: Scene | None = None
-        self._scripted: list[Any] = []
-        self._simulated_to: float | None = None
         self._seen: dict[float, tuple[Array, Array, Array]] = {}
         self._order = np.zeros(0, int)
 
@@ -105,6 +107,8 @@ class Stage:
 
     def _step(self, frame: float) -> Depsgraph:
         if self._scene is None:
+            if self._is_on_show(frame):
+                return bpy.context.evaluated_depsgraph_get()
             if graph := self._try_alone(frame):
                 return graph
             self._go_home()
@@ -117,21 +121,29 @@ class Stage:
             self._simulated_to = frame
         return scratch.step(self._scene, frame)
 
+    def _is_on_show(self, frame: float) -> bool:
+        """Whether the user's own view has this frame, with no key that a tweak could be hiding."""
+        home = self._home
+        return (
+            home == bpy.context.scene
+            and home.frame_current + home.frame_subframe == frame
+            and not (self._simulated_to or _has_handlers())
+            and all(obj.visible_get() for obj in self._objects)
+            and not any(map(actions.is_keyed, self._blocks))
+        )
+
     def _try_alone(self, frame: float) -> Depsgraph | None:
         """Evaluate the rig in a scratch scene, unless its motion depends on the user's scene."""
-        blocks = actions.animators_of(self.rig, *self._instancers, *self.props)
-        animated = filter(None, (getattr(block, "animation_data", None) for block in blocks))
-        drivers = [curve for data in animated for curve in data.drivers]
-        self._scripted = [curve for curve in drivers if _needs_python(curve.driver)]
-        if any(map(_is_simulated, blocks)):
-            self._simulated_to = math.inf
-        # A handler may move the rig, and expects to be given the user's scene.
-        handlers = bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post
-        reads_scene = any(isinstance(block, Scene) for block in blocks)
-        if handlers or reads_scene or self._scripted or self._simulated_to:
+        reads_scene = any(isinstance(block, Scene) for block in self._blocks)
+        if reads_scene or self._scripted or self._simulated_to or _has_handlers():
             return None
         alone = self._stack.enter_context(scratch.scratch_scene(self._home))
-        alone.collection.objects.link(self._anchor)
+        # Through an anchor, an object is evaluated even when hidden, and without its geometry.
+        hidden = [obj for obj in self._objects if obj.hide_viewport or obj != self.rig]
+        if self.rig not in hidden:
+            alone.collection.objects.link(self.rig)
+        if hidden:
+            alone.collection.objects.link(self._stack.enter_context(scratch.anchor(hidden)))
         graph = scratch.step(alone, frame)
         # Blender knows of ways to the user's scene that we do not follow, as through nodes.
         if any(isinstance(block, Scene) and block.original != alone for block in graph.ids):
@@ -141,9 +153,13 @@ class Stage:
 
     def _go_home(self) -> None:
         self._stack.enter_context(borrowing.playhead(self._home))
-        self._home.collection.objects.link(self._anchor)
-        self._stack.callback(self._home.collection.objects.unlink, self._anchor)
+        self._home.collection.objects.link(self._stack.enter_context(scratch.anchor(self._objects)))
         self._scene = self._home
+
+
+def _has_handlers() -> bool:
+    """A frame-change handler may move the rig, and expects to be given the user's scene."""
+    return bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
 
 
 def _needs_python(driver: Any) -> bool:

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from mmcp_export.findings import failed
 from mmcp_export.protocol.capabilities import parse_capabilities
+from mmcp_export.protocol.digits import rotation_lines
 from mmcp_export.protocol.layout import render, sent_size
 from mmcp_export.protocol.names import name_fault, wire_names
 from mmcp_export.protocol.validate import validate
@@ -171,6 +172,21 @@ def test_unknown_fields_of_capabilities_are_ignored(open_server):
 def test_the_layout_keeps_the_content_and_knows_the_size_on_the_wire(document):
     assert json.loads(render(document)) == document
     assert sent_size(render(document)) == len(json.dumps(document).encode())
+
+
+def test_a_clip_is_written_as_json_would():
+    chance = random.Random(8)
+    numbers = [0, 1, 99, 100, 1000, 120_000, 999_999, 10**6, *chance.sample(range(10**6), 90)]
+    frames = [
+        [
+            [chance.choice(numbers) * chance.choice([1, -1]) / 1e6 for _ in range(4)]
+            for _ in range(9)
+        ]
+        for _ in range(40)
+    ]
+    assert rotation_lines(frames) == list(map(json.dumps, frames))
+    frames[3][2][1] = 0.1234567
+    assert json.loads(render({"rotations": frames})) == {"rotations": frames}
 
 
 def test_any_names_become_valid_and_unique():
