@@ -81,7 +81,7 @@ def export_rows(folder: Path) -> Rows:
     yield ratio("With the heavy mesh: the BVH exporter / ours", theirs, heavy, "at least", 50)
 
 
-def megabytes(field: str, process: int | str = "self") -> float:
+def megabytes(field: str, process: str = "self") -> float:
     lines = Path(f"/proc/{process}/status").read_text().splitlines()
     return sum(int(line.split()[1]) / 1024 for line in lines if line.startswith(field))
 
@@ -93,7 +93,8 @@ def scaling_rows(folder: Path) -> Rows:
         scenes.animated_rig(*size)
         ours, bare = best(partial(export, folder), step_frames, rounds=4)
         yield ratio(f"{case} / the first row", ours, base, "at most", 12)
-        yield f"| {case}: the bare loop's own growth | {bare / bare_base:.3g}× | | | {bare:.3g} s / {bare_base:.3g} s |"
+        times = f"{bare:.3g} s / {bare_base:.3g} s"
+        yield f"| {case}: the bare loop's own growth | {bare / bare_base:.3g}× | | | {times} |"
         if sys.platform == "linux":
             bpy.ops.wm.save_as_mainfile(filepath=str(folder / "large.blend"))
             line = [sys.executable, __file__, "--memory-of", str(folder)]
@@ -138,10 +139,10 @@ def import_rows(folder: Path) -> Rows:
     export(folder)
     answer = folder / "answer.gltf"
     answer.write_text(json.dumps(echo(json.loads((folder / "request.json").read_text()))))
-    (ours,) = best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=5)
+    (ours,) = best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=9)
     loading.empty_scene()
     CONTEXT.scene.render.fps = 30
-    (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)), rounds=5)
+    (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)), rounds=9)
     yield ratio(
         "Import of 77 joints, 300 frames: ours / the glTF importer", ours, theirs, "at most", 1
     )
@@ -164,7 +165,7 @@ def echo(request: Any) -> Any:
 
 
 def batch_rows(folder: Path) -> Rows:
-    scenes.animated_rig(21, 30)
+    scenes.animated_rig(77, 60)
     (library := folder / "library").mkdir()
     for number in range(BATCH_FILES):
         bpy.ops.wm.save_as_mainfile(filepath=str(library / f"{number:03}.blend"), copy=True)
@@ -179,21 +180,30 @@ def batch_rows(folder: Path) -> Rows:
     ]
     run = partial(subprocess.run, cwd=ROOT, check=True, capture_output=True)
     one, two = best(*(partial(run, [*command, library, "--jobs", n]) for n in "12"), rounds=3)
-    yield ratio(f"{BATCH_FILES} small files: `--jobs 1` / `--jobs 2`", one, two, "at least", 1.6)
+    yield ratio(
+        f"{BATCH_FILES} files of 77 bones and 60 frames: `--jobs 1` / `--jobs 2`",
+        one,
+        two,
+        "at least",
+        1.6,
+    )
     # One Blender for each file, with no supervisor's start-up added to it.
-    alone = "import sys, bpy, mmcp_export.cli as c; bpy.ops.wm.open_mainfile(filepath=sys.argv[1]); c.main(sys.argv[2:])"
+    alone = "import sys, bpy, mmcp_export.cli as c\n"
+    alone += "bpy.ops.wm.open_mainfile(filepath=sys.argv[1]); c.main(sys.argv[2:])"
     (each,) = best(
         lambda: [run([sys.executable, "-c", alone, p, *command[3:]]) for p in library.iterdir()],
         rounds=1,
     )
     yield ratio("The same: a Blender for each file / `--jobs 1`", each, one, "at least", 5)
     if sys.platform == "linux":
-        sizes = []
+        sizes: list[float] = []
         with subprocess.Popen([*command, library], cwd=ROOT, stdout=subprocess.DEVNULL) as process:
             children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
             while process.poll() is None:
                 if workers := children.read_text().split():
-                    sizes.append(sum(megabytes("VmRSS", pid) for pid in (process.pid, *workers)))
+                    sizes.append(
+                        sum(megabytes("VmRSS", pid) for pid in (str(process.pid), *workers))
+                    )
                 time.sleep(0.05)
         quarter = len(sizes) // 4
         growth = max(sizes[-quarter:]) / max(sizes[quarter : 2 * quarter])

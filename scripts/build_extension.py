@@ -1,4 +1,4 @@
-"""Build the extension's zip with Blender's own builder: python scripts/build_extension.py [FOLDER]"""
+"""Build the zip with Blender's own builder: python scripts/build_extension.py [FOLDER]"""
 
 import importlib.util
 import shutil

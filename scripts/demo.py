@@ -1,4 +1,4 @@
-"""Set up, build the example scene, export it and show the result: python scripts/demo.py [FOLDER]"""
+"""Set up, build the example scene, export it and show it: python scripts/demo.py [FOLDER]"""
 
 import sys
 from pathlib import Path

@@ -19,6 +19,8 @@ folder, names = pathlib.Path(sys.argv[-1]), {"bpy": bpy}
 def answer(reply):
     (folder / "partial").write_text(json.dumps(reply))
     (folder / "partial").rename(folder / "reply")
+def soon(job):
+    bpy.app.timers.register(job, first_interval=0.2, persistent=True)
 def listen():
     if (order := folder / "order").exists():
         source, names["result"], error = order.read_text(), None, None
@@ -34,8 +36,7 @@ def listen():
         for area in bpy.context.window_manager.windows[0].screen.areas:
             area.tag_redraw()
         reply = [names["result"], error]
-        later = lambda: bpy.app.timers.register(lambda: answer(reply), first_interval=0.2, persistent=True)
-        bpy.app.timers.register(later, first_interval=0.2, persistent=True)
+        soon(lambda: soon(lambda: answer(reply)))
     return 0.05
 bpy.context.preferences.view.show_splash = False
 bpy.context.preferences.view.filebrowser_display_type = "SCREEN"

@@ -114,7 +114,7 @@ def _segments(request: Request) -> Iterator[JsonObject]:
 
 
 def _constraint(entry: JsonObject, convention: Convention) -> JsonObject:
-    points = {
+    points: Any = {
         "root_path": [[x, 0, z] for x, z in entry.get("positions_xz", ())],
         "effector_target": entry.get("positions"),
         "pose_keyframe": [entry["root_position"]] if entry.get("root_position") else [],
@@ -133,7 +133,8 @@ def _constraint(entry: JsonObject, convention: Convention) -> JsonObject:
 def _lines(summary: JsonObject) -> Iterator[str]:
     rate = f"{summary['fps']:g} fps" if summary["fps"] else "the model's rate"
     heading = summary["heading_radians"]
-    yield f"Model {summary['model']}, protocol {summary['protocol_version']}, {summary['frames']} frames at {rate}"
+    model, version = summary["model"], summary["protocol_version"]
+    yield f"Model {model}, protocol {version}, {summary['frames']} frames at {rate}"
     yield (
         f"Heading {heading:.4f} rad, {math.degrees(heading):.1f} degrees: "
         f"{facing_words(heading)} (from {summary['heading_source']})"
@@ -145,7 +146,8 @@ def _lines(summary: JsonObject) -> Iterator[str]:
     yield from _tree(summary["joints"])
     yield "Timeline"
     for part in summary["segments"]:
-        yield f"  {part['first_frame']} to {part['last_frame']}: {part['type']} {part['text'] or ''}".rstrip()
+        what = " ".join(filter(None, (part["type"], part["text"])))
+        yield f"  {part['first_frame']} to {part['last_frame']}: {what}"
     yield from [] if summary["segments"] else ["  constraints only"]
     yield f"Constraints ({len(summary['constraints'])})"
     for entry in summary["constraints"]:

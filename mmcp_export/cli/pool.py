@@ -19,7 +19,7 @@ from .inputs import Source
 from .results import Result, result_from
 
 _START_SECONDS = 300.0
-_POLL_SECONDS = 0.002
+_POLL_SECONDS = 0.003
 
 
 def run_all(
@@ -47,10 +47,11 @@ def run_all(
                 each.stop()
 
 
-def _command(folder: Path) -> list[str]:
+def _command(folder: Path, workers: int) -> list[str]:
     application = sys.modules["bpy"].app.binary_path if "bpy" in sys.modules else ""
     if application:
         options = ["--background", "--factory-startup", "--disable-autoexec", "-noaudio"]
+        options += ["--threads", str(max((os.cpu_count() or 1) // workers, 1))]
         return [application, *options, "--python", worker.__file__, "--", str(folder)]
     if "bpy" not in sys.modules and importlib.util.find_spec("bpy") is None:
         raise ModuleNotFoundError(name="bpy")
@@ -97,7 +98,7 @@ class _Worker:
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "TMPDIR": str(self._folder)}
         with (self._folder / "log").open("wb") as log:
             self._process = subprocess.Popen(
-                _command(self._folder),
+                _command(self._folder, self._args.jobs),
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=log,

@@ -12,6 +12,8 @@ import json
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -33,13 +35,32 @@ def _module(name: str) -> Any:
     return importlib.import_module(f"{_PACKAGE}.{name}")
 
 
+@contextmanager
+def _own_cores(number: int, workers: int) -> Iterator[None]:
+    """Blender sizes its thread pool by the cores that it may use as it starts.
+
+    Workers that each took every core would spend a third of their time contending for them.
+    """
+    if sys.platform != "linux" or workers == 1:
+        yield
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[number % len(cores) :: workers])
+    yield
+    for thread in Path("/proc/self/task").iterdir():
+        with suppress(OSError):
+            os.sched_setaffinity(int(thread.name), cores)
+
+
 def _serve(folder: Path) -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
-    scenes = _module("cli.scenes")
     order = json.loads((folder.parent / "order").read_text())
     args = _module("cli.arguments").parse(order["argv"])
     overrides = _module("cli.overrides").overrides_of(args, order["capabilities"])
+    with _own_cores(int(folder.name), args.jobs):
+        scenes = _module("cli.scenes")
+        _module("scene.loading").empty_scene()
     (folder / READY).touch()
     for line in sys.stdin:
         # If the run that would stop us has itself been killed, this ends a hang.

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..findings import Finding, distance_text, info, listed, warning
-from ..geometry.anatomy import SIDES
 from ..geometry.axes import AXES
 from ..geometry.kinematics import Motion, joint_positions, local_turns, world_turns
+from ..geometry.limbs import SIDES
 from ..geometry.rotations import Array, length, unit
 from ..protocol.layout import DECIMALS
 from .character import Character, Poses
@@ -122,10 +122,10 @@ def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -
     errors = joint_positions(figure, Motion(world_turns(figure, written), poses.motion.root))
     errors -= poses.places
     distances = length(errors)
-    row, joint = np.unravel_index(distances.argmax(), distances.shape)
+    row, joint = divmod(int(distances.argmax()), len(names))
     if (worst := float(distances[row, joint])) <= MISMATCH_NOTE:
         return
-    line = [int(joint), *character.body.tree.above(int(joint))]
+    line = [joint, *character.body.tree.above(joint)]
     gains = length(errors[row, line] - np.append(errors[row, line[1:]], [[0, 0, 0]], axis=0))
     cause = line[int(gains.argmax())]
     because = f'"{names[cause]}" slides' + (

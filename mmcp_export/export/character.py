@@ -6,13 +6,13 @@ import numpy as np
 
 from ..findings import listed, refusal
 from ..geometry import rotations
-from ..geometry.anatomy import SIDES, Anatomy, find_anatomy, mirrored
+from ..geometry.anatomy import Anatomy, find_anatomy, mirrored
 from ..geometry.axes import AXES, SWAP, Space, nearest_axis, space_for, usual_forward
 from ..geometry.body import Body
 from ..geometry.bones import Bones
 from ..geometry.heading import body_heading
 from ..geometry.kinematics import Figure, Motion, joint_positions
-from ..geometry.limbs import ARM, LEG
+from ..geometry.limbs import ARM, LEG, SIDES
 from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import NONE, Tree
 from ..protocol.names import wire_names
@@ -104,18 +104,16 @@ class Character:
         return axes @ self.anatomy.facing.forward, axes @ self.own_up
 
     def heading(self, world: Array, hips: Array) -> tuple[float, bool]:
-        """The heading in one pose, and whether the body is upright. File and preview both ask here."""
+        """The heading in one pose, and whether the body is upright: for file and preview alike."""
         return body_heading(*self.pelvis_axes(world, hips))
 
     @property
     def own_up(self) -> Array:
         """The body's up in the armature's space. It is never the forward axis."""
-        up, forward = AXES[self.anatomy.up], self.anatomy.facing.forward
-        return (
-            up
-            if abs(up @ forward) < 0.5
-            else -AXES[usual_forward(self.anatomy.up)] * (up @ forward)
-        )
+        up: Array = AXES[self.anatomy.up]
+        if abs(along := float(up @ self.anatomy.facing.forward)) > 0.5:
+            up = -AXES[usual_forward(self.anatomy.up)] * along
+        return up
 
     def _body(self, tree: Tree, placed: Array) -> Body:
         bones, roles = self.bones, self.anatomy.roles

@@ -34,7 +34,7 @@ def _retarget(source: Body, target: Body, chosen: Mapping[int, int], model: str)
             message = f'"{model}" takes only its own skeleton, which is not humanoid: {why}.'
             raise refusal("not-humanoid", message, "Import that skeleton, and animate it.")
         if why := why_not_humanoid(replace(source, roles={**source.roles, **recast})):
-            message = f'"{model}" takes only its own humanoid skeleton, and this rig is not humanoid: {why}.'
+            message = f'"{model}" takes only its own skeleton, and this rig is not humanoid: {why}.'
             cure = "Use a model that retargets or, if it is humanoid, set its roles (--role)."
             raise refusal("not-humanoid", message, cure)
     return Retarget(source, target, chosen)
@@ -50,7 +50,7 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
     target, scale = retarget.target, retarget.scale
     message = (
         f'"{model.id}" takes only its own skeleton, so the rig is mapped onto it: '
-        f"{len(retarget.leaders)} of {len(target.figure.names)} joints, at {scale:.3g} times the size."
+        f"{len(retarget.leaders)} of {len(target.figure.names)} joints, scaled by {scale:.3g}."
     )
     findings.append(info("retargeted", message, "To change the mapping, use --map or the sidebar."))
     route, keys = shot.route, shot.keys

@@ -1,31 +1,18 @@
-"""Read a shot from the scene. Each frame is visited once, for everything that needs it."""
+"""Stage a rig, and any other that it refers to, and read the shot."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
 from bpy.types import Object, Scene
 
-from ..findings import Finding, distance_text, info, refusal, warning
-from ..geometry import routes
-from ..geometry.axes import SWAP
-from ..geometry.heading import heading_track
-from ..geometry.kinematics import Motion
-from ..geometry.rotations import Array, length
-from ..geometry.routes import Route
-from ..geometry.tree import NONE
-from ..scene import actions, armature, lookup, shapes
-from ..scene.stage import Progress, Stage, staged
-from . import advice, paths, segments
-from .character import Character, Poses
-from .settings import Block, Pin, Settings
-from .shot import Clip, Keys, Segment, Shot, Track
+from ..findings import Finding
+from ..scene import actions, armature, lookup
+from ..scene.stage import Progress, staged
+from .character import Character
+from .reader import Reader
+from .settings import Block, Settings
+from .shot import Clip, Shot
 from .stored import stored_settings
-from .timeline import Timeline, check_work
-
-# The ground is measured at steps of this share of the character's height.
-_GROUND_STEP = 0.15
+from .timeline import Timeline
 
 
 def timeline_of(scene: Scene, settings: Settings) -> Timeline:
@@ -37,33 +24,6 @@ def timeline_of(scene: Scene, settings: Settings) -> Timeline:
     return Timeline(*frames, lookup.scene_fps(scene), settings.fps or lookup.scene_fps(scene))
 
 
-def character_on(stage: Stage, scene: Scene, settings: Settings, start: int) -> Character:
-    """The staged rig. It rests where its object is on the first frame, or as on the rest frame."""
-    rest = stage.at(start if settings.rest_frame is None else settings.rest_frame)
-    bones = stage.bones
-    if settings.rest_frame is not None:
-        bones = bones.posed(rest.pose[0, :-1].astype(float))
-    return Character(bones, rest.world[0], lookup.unit_metres(scene), settings)
-
-
-@contextmanager
-def reading(
-    rig: Object,
-    scene: Scene,
-    settings: Settings,
-    findings: list[Finding],
-    progress: Progress | None,
-) -> Iterator["Reader"]:
-    timeline = timeline_of(scene, settings)
-    purposes = {pin.target: f'the pin of "{pin.bone}"' for pin in settings.pins}
-    if settings.path == "waypoints":
-        purposes |= {point.target: "a waypoint" for point in settings.waypoints}
-    props = [lookup.named_object(name, purpose) for name, purpose in purposes.items()]
-    action = actions.named_action(settings.action) if settings.action else None
-    with staged(rig, scene, props, action) as stage:
-        yield Reader(stage, scene, settings, timeline, list(purposes), findings, progress)
-
-
 def read_shot(
     rig: Object,
     scene: Scene,
@@ -71,7 +31,14 @@ def read_shot(
     findings: list[Finding],
     progress: Progress | None,
 ) -> tuple[Shot, Character]:
-    with reading(rig, scene, settings, findings, progress) as reader:
+    timeline = timeline_of(scene, settings)
+    purposes = {pin.target: f'the pin of "{pin.bone}"' for pin in settings.pins}
+    if settings.path == "waypoints":
+        purposes |= {point.target: "a waypoint" for point in settings.waypoints}
+    props = [lookup.named_object(name, purpose) for name, purpose in purposes.items()]
+    action = actions.named_action(settings.action) if settings.action else None
+    with staged(rig, scene, props, action) as stage:
+        reader = Reader(stage, scene, settings, timeline, list(purposes), findings, progress)
         shot = reader.shot()
     # Other rigs and actions are read once this rig is given back.
     parts = [
@@ -83,7 +50,7 @@ def read_shot(
     return replace(shot, segments=parts), reader.character
 
 
-def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: "Reader") -> Clip:
+def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: Reader) -> Clip:
     other = armature.named_armature(block.rig) if block.rig else rig
     first, last = (main.timeline.scene_frame(frame) for frame in (span[0], span[-1]))
     settings = replace(
@@ -109,201 +76,3 @@ def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: "R
     assert shot.segments[0].clip
     own = None if shot.skeleton == main.character.skeleton() else shot.skeleton
     return replace(shot.segments[0].clip, skeleton=own)
-
-
-class Reader:
-    def __init__(
-        self,
-        stage: Stage,
-        scene: Scene,
-        settings: Settings,
-        timeline: Timeline,
-        props: list[str],
-        findings: list[Finding],
-        progress: Progress | None,
-    ) -> None:
-        self.stage, self.scene, self.settings, self.timeline = stage, scene, settings, timeline
-        self.findings, self.progress, self._props = findings, progress, props
-        self.spans = segments.laid_out(self._blocks(), timeline, findings)
-        self.character = character_on(stage, scene, settings, timeline.start)
-
-    def is_foreign(self, block: Block) -> bool:
-        """Whether a block shows something other than what the staged rig plays."""
-        other = block.rig and armature.named_armature(block.rig) != self.stage.rig
-        return block.kind == "reference" and bool(other or block.action)
-
-    def shot(self) -> Shot:
-        character, timeline, settings = self.character, self.timeline, self.settings
-        self.findings += advice.character_findings(character)
-        keyed = self._key_frames()
-        shown = [span for block, span in self.spans if self._is_own_reference(block)]
-        pins = [(pin, span) for pin in settings.pins if (span := self._pin_span(pin))]
-        stops = paths.timed_waypoints(settings, timeline) if settings.path == "waypoints" else {}
-        travel = range(timeline.count if settings.path == "travel" else 1)
-        carried = sorted({*keyed, *(frame for span in shown for frame in span)})
-        self._read({*carried, *travel}, {*stops, *(f for _, span in pins for f in span)})
-        if carried:
-            times = [timeline.scene_frame(frame) for frame in carried]
-            self.findings += advice.pose_findings(character, self._poses_at(carried), times)
-        route, walker = self._route(travel)
-        poses = self._poses_at(keyed)
-        return Shot(
-            body=character.body,
-            skeleton=character.skeleton(),
-            fps=timeline.fps,
-            length=timeline.count,
-            segments=[self._segment(block, span) for block, span in self.spans],
-            route=None if settings.path == "none" else route,
-            walker=walker,
-            keys=Keys(keyed, poses.motion, poses.places) if keyed else None,
-            tracks=[self._track(pin, span) for pin, span in pins],
-            ground=self._ground(route) if settings.ground else None,
-        )
-
-    def _blocks(self) -> Sequence[Block]:
-        blocks = self.settings.blocks
-        if self.settings.markers:
-            blocks = segments.marker_blocks(lookup.markers_of(self.scene), self.timeline.end)
-        if any(block.kind == "pose" for block in blocks):
-            if len(blocks) > 1:
-                cure = "Remove the other blocks, or make it a Text block."
-                raise refusal("bad-block", "A pose prompt must be the only block.", cure)
-            return [replace(blocks[0], frames=None)]
-        return blocks
-
-    def _is_own_reference(self, block: Block) -> bool:
-        return block.kind == "reference" and not self.is_foreign(block)
-
-    def _read(self, posed: set[int], others: set[int]) -> None:
-        """Sample the rig on the `posed` request frames, and the props on the `others` too."""
-        character, frames = self.character, sorted(posed | others)
-        check_work(len(frames), len(character.columns))
-        times = [self.timeline.scene_frame(frame) for frame in frames]
-        columns = [*character.columns, character.anatomy.roles["hips"]]
-        self._samples = self.stage.sample(times, columns, self.progress)
-        self._rows = {frame: row for row, frame in enumerate(frames)}
-        self._poses = character.poses(self._samples.world, self._samples.pose[:, :-1])
-        self.findings += self.stage.findings()
-
-    def _poses_at(self, frames: Sequence[int]) -> Poses:
-        if len(frames) == len(self._rows):
-            return self._poses
-        return self._poses.at([self._rows[frame] for frame in frames])
-
-    def _prop(self, name: str, frames: Iterable[int]) -> Array:
-        matrices: Array = self._samples.props[
-            [self._rows[f] for f in frames], self._props.index(name)
-        ]
-        return matrices
-
-    def _key_frames(self) -> list[int]:
-        settings, timeline = self.settings, self.timeline
-        if settings.key_poses == "none":
-            return []
-        keys = [(frame, False) for frame in settings.key_frames]
-        if settings.key_poses == "keyed":
-            found = actions.key_times(actions.animators_of(self.stage.rig), self.scene)
-            keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
-        if outside := sorted({frame for frame, _ in keys if not timeline.holds(frame)}):
-            message = (
-                f"Key frames outside the range {timeline.start} to {timeline.end} are not sent: "
-                f"{len(outside)} in all, the first at {outside[0]:g}."
-            )
-            self.findings.append(
-                warning("outside-range", message, "Widen the range.", frame=outside[0])
-            )
-        elif not keys:
-            cure = "Key a pose, pick an action (--action), or list frames (--key-frames)."
-            self.findings.append(warning("no-keys", "There is no key pose to send.", cure))
-        # A value that jumps between two frames shows its key only on the later one.
-        inside = [(frame, jumps) for frame, jumps in keys if timeline.holds(frame)]
-        late = {frame for frame, jumps in inside if jumps}
-        return sorted({timeline.frame(frame, no_earlier=frame in late) for frame, _ in inside})
-
-    def _pin_span(self, pin: Pin) -> range:
-        timeline = self.timeline
-        if self.character.joint(pin.bone) == NONE:
-            known = pin.bone in self.character.bones.names
-            why = "is not among the bones that are sent" if known else "is not a bone of this rig"
-            cure = "Pin a bone of the body, not a control."
-            raise refusal("bad-pin", f'The pinned "{pin.bone}" {why}.', cure, bone=pin.bone)
-        first, last = pin.frames or (timeline.start, timeline.end)
-        if last < first:
-            message = f'The pin of "{pin.bone}" ends before it starts.'
-            raise refusal("bad-pin", message, "Give it a frame or more.", bone=pin.bone)
-        if not (timeline.holds(first) and timeline.holds(last)):
-            message = f'The pin of "{pin.bone}", on frames {first} to {last}, leaves the range.'
-            self.findings.append(
-                warning("outside-range", message, "Widen the range.", bone=pin.bone)
-            )
-        if last < timeline.start or first > timeline.end:
-            return range(0)
-        final = timeline.count - 1 if last >= timeline.end else timeline.frame(last)
-        return range(timeline.frame(first), final + 1)
-
-    def _track(self, pin: Pin, span: range) -> Track:
-        positions = self.character.space.points(self._prop(pin.target, span)[:, :3, 3])
-        return Track(self.character.joint(pin.bone), list(span), positions)
-
-    def _segment(self, block: Block, span: range) -> Segment:
-        fields = segments.fields_of(block, len(span))
-        if not self._is_own_reference(block):
-            return Segment(fields)
-        if len(span) < 2:
-            cure = "Widen the frame range, or send the pose with --key-poses."
-            raise refusal("bad-block", "A motion reference needs two frames or more.", cure)
-        poses = self._poses_at(span)
-        self.findings += advice.stillness_findings(poses)
-        return Segment(
-            fields, Clip(self.character.body, poses.motion, poses.places, self.timeline.fps)
-        )
-
-    def _route(self, travel: range) -> tuple[Route, Motion | None]:
-        character, settings, timeline = self.character, self.settings, self.timeline
-        rows = [self._rows[frame] for frame in travel]
-        world, hips = self._samples.world[rows], self._samples.pose[rows, -1]
-        heading, upright = character.heading(world[0], hips[0])
-        own = self._poses_at(travel)
-        self.findings += advice.start_findings(character, own, upright, timeline.start)
-        route = Route(
-            list(travel), own.motion.root, heading_track(*character.pelvis_axes(world, hips))
-        )
-        if settings.path == "curve":
-            curve = lookup.named_object(settings.curve, "the path")
-            line = shapes.curve_line(curve, self.scene, timeline.start)
-            if len(getattr(curve.data, "splines", ())) > 1:
-                message = f'"{curve.name}" has several splines, and the path is the first.'
-                self.findings.append(warning("several-splines", message, "Keep only one."))
-            laid = paths.curve_route(line, character.space, timeline.count, settings, heading)
-        elif settings.path == "waypoints":
-            stops = paths.timed_waypoints(settings, timeline)
-            self.findings += paths.waypoint_findings(settings, timeline)
-            matrices = np.concatenate([self._prop(p.target, [frame]) for frame, p in stops.items()])
-            laid = paths.waypoint_route(list(stops), matrices, character.space, settings, route)
-        else:
-            free = settings.path == "travel" and settings.path_facing == "free"
-            return replace(route, headings=None) if free else route, own.motion
-        gap = float(length((laid.points[0] - route.points[0])[::2]))
-        if gap > 0.25 * character.height:
-            message = (
-                f"The path starts {distance_text(gap)} from the character, and so will the motion."
-            )
-            self.findings.append(info("path-starts-elsewhere", message))
-        return laid, None
-
-    def _ground(self, route: Route) -> Array:
-        character = self.character
-        ground = lookup.named_collection(self.settings.ground, "the ground")
-        probes = routes.ground_probes(route.points, _GROUND_STEP * character.height)
-        probes[..., 1] = self._poses.places[0, :, 1].min()
-        metres, headroom = character.space.metres, 0.6 * character.height
-        found = shapes.ground_below(
-            ground, self.scene, self.timeline.start, probes @ SWAP / metres, headroom / metres
-        )
-        if not len(found):
-            message = f'Nothing in "{ground.name}" lies under the route.'
-            raise refusal("no-ground", message, "Pick the collection that holds the floor.")
-        if 2 * len(found) < probes.size // 3:
-            message = f'Most of the route has nothing of "{ground.name}" under it.'
-            self.findings.append(warning("ground-gaps", message, "Extend the ground."))
-        return character.space.points(found)

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from . import rotations
-from .anatomy import SIDES, Kind, find_anatomy
+from .anatomy import find_anatomy
 from .axes import AXES
 from .bones import bones_at
 from .facing import Facing
 from .kinematics import Figure
-from .limbs import ARM, LEG
+from .limbs import ARM, LEG, SIDES
 from .rotations import Array, length, unit
+from .search import Kind
 from .tree import Tree
 
 # Beyond this cosine, about 20 degrees, the rest pose leans, and the trunk says where up is.

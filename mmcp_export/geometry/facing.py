@@ -32,19 +32,19 @@ def facing_of(bones: Bones, up: str, legs: Limbs, arms: Limbs | None, four: bool
     if not ahead.any():
         return default_facing(up)
     if four and arms:
-        return _signed(ahead, (arms.middle - legs.middle) @ ahead, "legs and body", "sure")
+        return _signed(ahead, float((arms.middle - legs.middle) @ ahead), "legs and body", "sure")
     reach = legs.pair.reach
-    toes = sum(_toes(bones, leg) @ ahead for leg in legs.sides) / reach
+    toes = sum(float(_toes(bones, leg) @ ahead) for leg in legs.sides) / reach
     if abs(toes) > 0.04:
         return _signed(ahead, toes, "legs and toes", "sure")
-    feet = sum(_foot(bones, leg) @ ahead for leg in legs.sides)
+    feet = sum(float(_foot(bones, leg) @ ahead) for leg in legs.sides)
     if abs(feet) > 0.8:
         return _signed(ahead, feet, "legs and feet", "likely")
     pairs = [legs.pair, arms.pair] if arms else [legs.pair]
-    names = _named_left(bones, pairs) @ np.cross(AXES[up], ahead)
-    bends = sum(_bend(bones, leg) for leg in legs.sides) @ ahead / reach
+    names = float(_named_left(bones, pairs) @ np.cross(AXES[up], ahead))
+    bends = sum(float(_bend(bones, leg) @ ahead) for leg in legs.sides) / reach
     if arms:
-        bends -= sum(_bend(bones, arm) for arm in arms.sides) @ ahead / reach / 2
+        bends -= sum(float(_bend(bones, arm) @ ahead) for arm in arms.sides) / reach / 2
     bent = abs(bends) > 0.01
     if names and bent and names * bends > 0:
         return _signed(ahead, names, "knees and names", "likely")
@@ -52,7 +52,7 @@ def facing_of(bones: Bones, up: str, legs: Limbs, arms: Limbs | None, four: bool
         return _signed(ahead, names, "left and right names", "weak")
     if bent:
         return _signed(ahead, bends, "knees and elbows", "weak")
-    return _signed(ahead, ahead @ AXES[usual_forward(up)], "the hip line alone", "weak")
+    return _signed(ahead, float(ahead @ AXES[usual_forward(up)]), "the hip line alone", "weak")
 
 
 def legless_facing(bones: Bones, up: str, pairs: list[Pair]) -> Facing:

@@ -10,6 +10,7 @@ from .hints import hints
 from .rotations import Array
 from .tree import NONE, Tree
 
+SIDES = ("left", "right")
 LEG = ("thigh", "shin", "foot")
 ARM = ("upper_arm", "forearm", "hand")
 _MOST_BRANCHES = 14

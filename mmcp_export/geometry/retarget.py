@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from . import rotations
-from .anatomy import SIDES
 from .body import Body
 from .hints import hints
 from .kinematics import Motion, joint_positions
-from .limbs import ARM, LEG
+from .limbs import ARM, LEG, SIDES
 from .rotations import Array, length
 from .tree import NONE
 

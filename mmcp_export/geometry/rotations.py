@@ -55,18 +55,18 @@ def to_matrix(quaternions: Array) -> Array:
 
 def from_matrix(matrices: Array) -> Array:
     """The quaternions of rotation matrices."""
-    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices, (-2, -1), (0, 1))
-    # Each row is the quaternion times one of its own parts. The largest part divides best.
-    squares = [1 + a - e - i, 1 - a + e - i, 1 - a - e + i, 1 + a + e + i]
-    xy, xz, yz, xw, yw, zw = b + d, c + g, f + h, h - f, c - g, d - b
-    rows = [
-        [squares[0], xy, xz, xw],
-        [xy, squares[1], yz, yw],
-        [xz, yz, squares[2], zw],
-        [xw, yw, zw, squares[3]],
-    ]
-    best = np.argmax(squares, axis=0)
-    return unit(np.stack([np.choose(best, row) for row in rows], axis=-1))
+    flat = matrices.reshape(-1, 9)
+    a, b, c, d, e, f, g, h, i = flat.T
+    # This is the quaternion times its own w, which says too little near a half turn.
+    scaled = np.stack([h - f, c - g, d - b, 1 + a + e + i], axis=-1)
+    if (wide := scaled[:, 3] < 0.5).any():
+        a, b, c, d, e, f, g, h, i = flat[wide].T
+        times_x = [1 + a - e - i, b + d, c + g, h - f]
+        times_y = [b + d, 1 - a + e - i, f + h, c - g]
+        times_z = [c + g, f + h, 1 - a - e + i, d - b]
+        best = np.argmax([a, e, i], axis=0)
+        scaled[wide] = np.array([times_x, times_y, times_z])[best, :, np.arange(len(best))]
+    return unit(scaled).reshape(*matrices.shape[:-2], 4)
 
 
 def determinant(matrices: Array) -> Array:
@@ -76,7 +76,7 @@ def determinant(matrices: Array) -> Array:
 
 
 def inverted(matrices: Array) -> Array:
-    """The inverses of 3 by 3 matrices. numpy's own wakes threads that then compete with Blender's."""
+    """The inverses of 3 by 3 matrices. numpy's own wakes threads that compete with Blender's."""
     x, y, z = np.moveaxis(matrices, -1, 0)
     rows = np.cross(np.stack([y, z, x], axis=-2), np.stack([z, x, y], axis=-2))
     result: Array = rows / determinant(matrices)[..., None, None]

@@ -12,7 +12,6 @@ from .limbs import ARM, LEG, Branches, Limb, Pair
 from .rotations import Array, length, unit
 from .tree import NONE
 
-
 _UPS = np.array(list(AXES.values())).T
 
 
@@ -54,7 +53,7 @@ def find_legs(branches: Branches, pairs: list[Pair], up: str) -> tuple[Pair, str
 
 
 def _standing(branches: Branches, pair: Pair, levels: Array) -> Array:
-    """For each axis as up, from 0 to 1: how much of the height the pair spans, down to the floor."""
+    """For each axis as up, from 0 to 1: the share of the height that the pair stands on."""
     height = np.maximum(np.ptp(levels, axis=0), 1e-30)
     tip = _tip(branches, pair) @ _UPS
     drop = _start(branches, pair) @ _UPS - tip

@@ -11,7 +11,8 @@ from bpy.types import Action, Object, Scene
 
 from ..export import mapping
 from ..export.character import Character
-from ..export.reading import character_on, timeline_of
+from ..export.reader import character_on
+from ..export.reading import timeline_of
 from ..export.settings import Settings
 from ..export.skeletons import skeleton_of
 from ..findings import Finding, Refusal, distance_text, info, listed, refusal, warning
@@ -25,7 +26,7 @@ from ..scene import armature, borrowing, keying, lookup
 from ..scene.stage import staged
 from .rigs import Puppet, plain_rig
 
-_CHECKED_FRAMES = 6
+_CHECKED_FRAMES = 4
 _TOLERANCE = 1e-3
 _Carry = Callable[[Motion], Motion]
 
@@ -120,7 +121,7 @@ class MotionImport:
                 raise
             message = "The answer is on another skeleton, and the two are not both humanoid."
             raise refusal("other-skeleton", message, "Pick the rig that was exported.") from None
-        message = f"The answer is on another skeleton. It is mapped back, at {back.scale:.3g} times the size."
+        message = f"The answer is mapped back from another skeleton, scaled by {back.scale:.3g}."
         self.findings.append(info("retargeted", message))
         return character, back.motion
 

@@ -69,7 +69,7 @@ class RequestImport:
             self.scene.frame_end = timeline.end
         elif abs(timeline.fps - timeline.scene_fps) > 1e-6:
             stored.fps = timeline.fps
-            message = f"The request's {timeline.fps:g} fps are laid onto the scene's {timeline.scene_fps:g}."
+            message = f"Its {timeline.fps:g} fps are laid onto the scene's {timeline.scene_fps:g}."
             self.findings.append(info("retimed", message))
         self._path()
         self.findings.append(
@@ -109,8 +109,8 @@ class RequestImport:
         by_frame: dict[int, JsonObject] = {}
         for key in self._constraints("pose_keyframe"):
             earlier = by_frame.get(key["frame"], {"joint_rotations": {}})
-            turns = {**earlier["joint_rotations"], **key["joint_rotations"]}
-            by_frame[key["frame"]] = {**earlier, **key, "joint_rotations": turns}
+            merged = {**earlier["joint_rotations"], **key["joint_rotations"]}
+            by_frame[key["frame"]] = {**earlier, **key, "joint_rotations": merged}
         if not (keys := [by_frame[frame] for frame in sorted(by_frame)]):
             return
         figure, fill_modes = self.plain.figure, {key.get("fill_mode", "generate") for key in keys}
@@ -244,7 +244,7 @@ class RequestImport:
             point.target, point.frame = marker, frame
 
     def _starts_so(self, point: Array, heading: float) -> bool:
-        """Whether the rig's own first pose gives this start. A doubtful facing takes the request's."""
+        """Whether the rig's first pose gives this start. A doubtful facing is set to match."""
         bare = {"blocks": (), "key_poses": "none", "pins": (), "ground": "", "options": {}}
         route = pipeline.build(self.plain.rig, self.scene, bare).route
         facing = self.plain.character.anatomy.facing

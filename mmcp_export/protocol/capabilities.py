@@ -107,7 +107,7 @@ def parse_capabilities(document: Any) -> Capabilities:
 
 def _model(entry: JsonObject) -> Model:
     known = _known(entry, [field.name for field in fields(Model)])
-    values = {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
+    values: JsonObject = {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
     limits = _known(entry.get("limits") or {}, list(_LIMITS))
     values["limits"] = Limits(**{k: v if "seconds" in k else int(v) for k, v in limits.items()})
     values["canonical_skeleton"] = _skeleton(entry["canonical_skeleton"])

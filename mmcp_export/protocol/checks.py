@@ -17,7 +17,7 @@ from ..findings import Finding, error, listed
 Check = Callable[[Any, str], Iterator[Finding]]
 
 UNIT_TOLERANCE = 1e-3
-_KINDS = {dict: "an object", list: "a list", str: "text"}
+_KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 
 
 def child(path: str, key: str) -> str:

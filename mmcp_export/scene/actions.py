@@ -94,7 +94,7 @@ def _fitting(curves: Iterable[FCurve], rig: Object) -> list[FCurve]:
 
 def frames_of(action: Action, scene: Scene) -> tuple[int, int]:
     """The whole scene frames that cover an action."""
-    first, last = (frame * time_stretch(scene) for frame in action.frame_range)
+    first, last = (frame * time_stretch(scene) for frame in action.frame_range[:])
     return math.floor(first + 0.01), max(math.ceil(last - 0.01), math.floor(first + 0.01))
 
 

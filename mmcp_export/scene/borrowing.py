@@ -36,7 +36,7 @@ def setting(owner: Any, name: str, value: Any) -> Iterator[None]:
 @contextmanager
 def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
     """An armature in Edit mode has neither its latest bones nor a pose."""
-    layer = bpy.context.view_layer
+    layer: Any = bpy.context.view_layer
     active = layer.objects.active if layer else None
     if not (needed and active and active.mode == "EDIT"):
         yield

@@ -21,7 +21,7 @@ def all_or_nothing() -> Iterator[None]:
     """Whatever the block adds to the file is removed again if it fails."""
     layer: Any = bpy.context.view_layer
     before, active, selected = _blocks(), layer.objects.active, list(layer.objects.selected)
-    mode = active.mode if active else "OBJECT"
+    mode: Any = active.mode if active else "OBJECT"
     try:
         yield
     except BaseException:
@@ -121,7 +121,9 @@ def new_ground(name: str, points: Array, margin: float) -> Collection:
         [Vector(p[:2]) for p in points], [], [], 0, 1e-6
     )
     mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata([(*v, points[o[0], 2]) for v, o in zip(flat, origins, strict=True)], [], faces)
+    mesh.from_pydata(
+        [(v.x, v.y, points[o[0], 2]) for v, o in zip(flat, origins, strict=True)], [], faces
+    )
     surface = bpy.data.objects.new(name, mesh)
     surface.matrix_world = Matrix.Translation(centre)
     ground = bpy.data.collections.new(name)

@@ -103,7 +103,7 @@ def pose_channels(
     slide -= rest_heads[order] - rest_heads[parents]
     local = rotations.continuous(rotations.multiply(undo, all_turns[:, order]))
     animated = {curve.data_path for curve in actions.all_curves(rig)}
-    channels = []
+    channels: list[Channel] = []
     for column, (bone, axes) in enumerate(zip(order, rotations.to_matrix(own_axes), strict=True)):
         places, turn = slide[:, column] @ axes, local[:, column]
         turn = np.column_stack([turn[:, 3], turn[:, :3] @ axes])

@@ -64,4 +64,6 @@ def step(scene: Scene, frame: float) -> Depsgraph:
     whole = math.floor(frame)
     scene.frame_set(whole, subframe=frame - whole)
     layer = bpy.context.view_layer if scene == bpy.context.scene else None
-    return (layer or scene.view_layers[0]).depsgraph
+    graph = (layer or scene.view_layers[0]).depsgraph
+    assert graph
+    return graph

@@ -76,7 +76,8 @@ def ground_below(
     if not parts:
         return np.zeros((0, 3))
     corners = np.concatenate(parts)
-    tree = BVHTree.FromPolygons(corners.tolist(), np.arange(len(corners)).reshape(-1, 3).tolist())
+    trees: Any = BVHTree
+    tree = trees.FromPolygons(corners.tolist(), np.arange(len(corners)).reshape(-1, 3).tolist())
     sky, level, found = corners[:, 2].max() + headroom, rows[0, 0, 2], []
     for row in rows:
         for index, (x, y, _) in enumerate(row):

@@ -145,7 +145,7 @@ class MMCP_OT_block_move(Edit):
 
 
 class MMCP_OT_blocks_from_markers(Edit):
-    """Replace the blocks with the timeline's markers. A marker's name is the prompt until the next"""
+    """Replace the blocks with the timeline's markers, each name a prompt until the next"""
 
     bl_idname = "mmcp.blocks_from_markers"
     bl_label = "From Markers"

@@ -14,7 +14,7 @@ from . import session
 
 
 class IMPORT_SCENE_OT_mmcp(Operator):
-    """Load an MMCP request or a model's skeleton, or put a server's answer on the active character"""
+    """Load an MMCP request or a model's skeleton, or put an answer on the active character"""
 
     bl_idname = "import_scene.mmcp"
     bl_label = "Import MMCP"

@@ -102,7 +102,7 @@ def _draw_lines() -> None:
         return
     shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
     shader.bind()
-    shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
+    shader.uniform_float("viewportSize", (context.region.width, context.region.height))
     gpu.state.blend_set("ALPHA")
     for points, colour, width in _shown[0].strokes:
         shader.uniform_float("color", colour)

@@ -49,8 +49,8 @@ def test_the_arrow_turns_and_the_file_menu_exports(blender, user, tmp_path):
         shown.show_example()
         shown.do(
             "rig.animation_data_clear(); rig.mmcp.path, rig.mmcp.key_poses = 'START', 'NONE'\n"
-            "view.view_location, view.view_rotation, view.view_distance = (0, 0, 0), (1, 0, 0, 0), 5\n"
-            "view.view_perspective = 'ORTHO'"
+            "view.view_location, view.view_rotation = (0, 0, 0), (1, 0, 0, 0)\n"
+            "view.view_perspective, view.view_distance = 'ORTHO', 5"
         )
         for radians, direction in ((np.pi / 2, (1, 0)), (0, (0, 1)), (-np.pi / 2, (-1, 0))):
             shown.do(f"rig.rotation_euler.z = {radians}")
@@ -75,25 +75,28 @@ def test_every_panel_draws_in_every_state(blender, user, strict_server, tmp_path
         shown.do(OPEN_EVERY_PANEL)
         shown.show_example()
         shown.do(
-            f"bpy.context.preferences.addons['{ADDON}'].preferences.server = '{strict_server.url}'\n"
+            f"own, stored = bpy.context.preferences.addons['{ADDON}'].preferences, rig.mmcp\n"
+            f"own.server = '{strict_server.url}'\n"
             "bpy.ops.screen.screen_full_area(); bpy.ops.mmcp.fetch(); bpy.ops.mmcp.check()\n"
             "bpy.ops.mmcp.remap(joint='Back2', bone='Chest')\n"
-            "rig.mmcp.guidance, rig.mmcp.key_poses, rig.mmcp.key_frames = 'SEPARATED', 'CHOSEN', '1, 500'"
+            "stored.guidance, stored.key_poses, stored.key_frames = 'SEPARATED', 'CHOSEN', '1, 500'"
         )
         assert json.loads(shown.do("result = rig.mmcp.capabilities"))["models"][0]["fps"] == 30
         shown.do("bpy.ops.mmcp.check()")
         shown.capture(tmp_path / "panels.png")
         assert shown.do("result = [p.__name__ for p in panels if p.__name__ not in drawn]") == []
         for change in (
-            "rig.mmcp.blocks[0].kind, rig.mmcp.path = 'VIDEO', 'WAYPOINTS'; bpy.ops.mmcp.entry_add(list='WAYPOINTS')",
-            "rig.mmcp.blocks[0].kind, rig.mmcp.waypoints[0].target = 'REFERENCE', bpy.data.objects['Handle']",
-            "bpy.context.window_manager.mmcp.convention, rig.mmcp.path = 'MACH1', 'TRAVEL'",
-            "bpy.ops.object.mode_set(mode='EDIT'); rig.data.edit_bones.remove(rig.data.edit_bones['Toe.L'])",
+            "stored.blocks[0].kind, stored.path = 'VIDEO', 'WAYPOINTS'",
+            "bpy.ops.mmcp.entry_add(list='WAYPOINTS'); stored.blocks[0].kind = 'REFERENCE'",
+            "stored.waypoints[0].target = bpy.data.objects['Handle']",
+            "bpy.context.window_manager.mmcp.convention, stored.path = 'MACH1', 'TRAVEL'",
+            "bpy.ops.object.mode_set(mode='EDIT')",
+            "rig.data.edit_bones.remove(rig.data.edit_bones['Toe.L'])",
             "bpy.ops.object.mode_set(mode='OBJECT'); rig.mmcp.roles.hips = 'Gone'",
             "rig.mmcp.roles.hips, rig.mmcp.capabilities = '', '{'",
             "rig.mmcp.capabilities, rig.scale = '', (0, 0, 0)",
             "bpy.data.objects.remove(rig)",
-        ):  # fmt: skip
+        ):
             shown.do(change)
         assert_no_error(shown)
 
@@ -105,7 +108,8 @@ def test_undo_loading_and_disabling_leave_nothing_behind(
         shown.show_example()
         shown.do(f"bpy.ops.export_scene.mmcp(filepath={str(tmp_path / 'a.json')!r})")
         (tmp_path / "a.gltf").write_text(json.dumps(open_server.answer(load(tmp_path / "a.json"))))
-        facts = "rig = bpy.data.objects['Hero']; result = len(bpy.data.actions), rig.animation_data.action.name, rig.mmcp.forward"  # fmt: skip
+        facts = "rig = bpy.data.objects['Hero']\n"
+        facts += "result = len(bpy.data.actions), rig.animation_data.action.name, rig.mmcp.forward"
         before = shown.do(facts)
         for edit in (
             f"import_scene.mmcp('INVOKE_DEFAULT', True, filepath={str(tmp_path / 'a.gltf')!r})",

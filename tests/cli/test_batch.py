@@ -1,6 +1,5 @@
 """Libraries of files, through real worker processes."""
 
-import json
 import os
 import pty
 import resource

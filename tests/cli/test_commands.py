@@ -46,7 +46,10 @@ def test_wrong_usage_is_one_line_and_code_2(capsys, line):
 
 
 def test_validate_and_inspect_do_not_load_blender(walk):
-    code = "import sys, mmcp_export.cli as c; print(c.main(['validate', 'walk.json']), c.main(['inspect', 'walk.json']), 'bpy' in sys.modules)"  # fmt: skip
+    code = "import sys; from mmcp_export.cli import main\n"
+    code += (
+        "print(*(main([c, 'walk.json']) for c in ('validate', 'inspect')), 'bpy' in sys.modules)"
+    )
     done = subprocess.run(
         [sys.executable, "-c", code],
         cwd=walk.parent,

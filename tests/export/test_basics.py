@@ -29,7 +29,12 @@ def either(request, tmp_path):
 
 def test_the_worked_example(scene, either):
     rigs.add_rig({"Hips": (None, (0, 0, 1), (0, 0.2, 1))})
-    hips = {"name": "Hips", "parent": None, "rest_translation": [0.0, 1.0, 0.0], "rest_rotation": [0.0, 0.0, 0.0, 1.0]}  # fmt: skip
+    hips = {
+        "name": "Hips",
+        "parent": None,
+        "rest_translation": [0.0, 1.0, 0.0],
+        "rest_rotation": [0.0, 0.0, 0.0, 1.0],
+    }
     assert either() == {
         "protocol_version": "1.0",
         "model": "kimodo-soma-rp",

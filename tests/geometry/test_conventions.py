@@ -64,8 +64,15 @@ def test_round_trips_and_the_law_of_rotation(convention):
 
 @pytest.mark.parametrize(
     ("name", "at_zero", "at_quarter"),
-    [("mmcp", 0, 90), ("blender", 0, 90), ("unity", 180, 90), ("unreal", 90, 0), ("genesis", -90, 0), ("mach1", 0, -90)],
-)  # fmt: skip
+    [
+        ("mmcp", 0, 90),
+        ("blender", 0, 90),
+        ("unity", 180, 90),
+        ("unreal", 90, 0),
+        ("genesis", -90, 0),
+        ("mach1", 0, -90),
+    ],
+)
 def test_a_facing_comes_from_the_converted_vector(name, at_zero, at_quarter):
     facings = [math.degrees(CONVENTIONS[name].facing_from_mmcp(h)) for h in (0, math.pi / 2)]
     assert facings == pytest.approx([at_zero, at_quarter])

@@ -106,9 +106,17 @@ def test_capabilities_give_the_canonical_skeleton(scene, export, strict_server, 
         (b"glTF\2\0\0\0\xff", "damaged"),
         (b'{"models": []}', "capabilities"),
         (json.dumps(samples.request(segments=[samples.text(0)])).encode(), "duration_frames"),
-        (json.dumps({"protocol_version": "1.0", "requests": [samples.request(segments=[samples.text(n)]) for n in (9, 10**9)]}).encode(), "range"),
+        (
+            json.dumps(
+                {
+                    "protocol_version": "1.0",
+                    "requests": [samples.request(segments=[samples.text(n)]) for n in (9, 10**9)],
+                }
+            ).encode(),
+            "range",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_bad_file_leaves_the_scene_as_it_was(hero, tmp_path, content, said):
     (tmp_path / "bad.json").write_bytes(content)
     with pytest.raises(RuntimeError, match=said):

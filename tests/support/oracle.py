@@ -1,4 +1,4 @@
-"""The truth, from the spec's words and Blender's own matrices. It shares no code with the product."""
+"""The truth, from the spec and Blender's own matrices. It shares no code with the product."""
 
 import math
 

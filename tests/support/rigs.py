@@ -78,7 +78,7 @@ def with_fingers(layout):
 def with_twists(layout):
     """Each long bone in two halves, as Rigify and Auto-Rig Pro have them."""
     layout = dict(layout)
-    for name, (parent, head, tail) in list(layout.items()):
+    for name, (_, head, tail) in list(layout.items()):
         if name.startswith(("Thigh", "Shin", "UpperArm", "Forearm")):
             layout |= {n: (name + "2", h, t) for n, (p, h, t) in layout.items() if p == name}
             middle = Vector(head).lerp(Vector(tail), 0.5)

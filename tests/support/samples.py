@@ -23,11 +23,28 @@ def text(frames=30):
 
 def valid_requests():
     constraints = [
-        {"type": "root_path", "frames": [0, 9], "positions_xz": [[0, 0], [1.0, 2.0]], "heading_radians": [0, 1.5]},
-        {"type": "effector_target", "joint": "LeftHand", "frames": [3], "positions": [[0.0, 1.0, 0.0]], "rotations": [STILL]},
-        {"type": "pose_keyframe", "frame": 4, "joint_rotations": {"Pelvis": STILL}, "root_position": [0, 1, 0], "fill_mode": "rest"},
+        {
+            "type": "root_path",
+            "frames": [0, 9],
+            "positions_xz": [[0, 0], [1.0, 2.0]],
+            "heading_radians": [0, 1.5],
+        },
+        {
+            "type": "effector_target",
+            "joint": "LeftHand",
+            "frames": [3],
+            "positions": [[0.0, 1.0, 0.0]],
+            "rotations": [STILL],
+        },
+        {
+            "type": "pose_keyframe",
+            "frame": 4,
+            "joint_rotations": {"Pelvis": STILL},
+            "root_position": [0, 1, 0],
+            "fill_mode": "rest",
+        },
         {"type": "ground_height", "points": [[0.0, 0.0, 0.1]]},
-    ]  # fmt: skip
+    ]
     options = {
         "diffusion_steps": 50,
         "num_samples": 2,
@@ -50,13 +67,18 @@ def valid_requests():
     requests = [
         request(segments=[text()], constraints=constraints, options=options, timing={"fps": 30}),
         request(constraints=constraints[:3], duration_frames=10),
-        request(segments=[{**text(), "language": "en"}, {"type": "unconditioned", "duration_frames": 5, "seed": 1}]),
+        request(
+            segments=[
+                {**text(), "language": "en"},
+                {"type": "unconditioned", "duration_frames": 5, "seed": 1},
+            ]
+        ),
         request(segments=[{"type": "pose", "prompt": "sit"}]),
         request(segments=[clip, text()]),
         request(segments=[{**clip, "skeleton": t_pose()}]),
         request(segments=[{**video, "video": {"url": "https://example.invalid/a.mp4"}}]),
         request(segments=[{**video, "video": {"data": "AAAA", "media_type": "video/mp4"}}]),
-    ]  # fmt: skip
+    ]
     return [_unshared(entry) for entry in requests]
 
 

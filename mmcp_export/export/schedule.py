@@ -1,0 +1,40 @@
+"""The request frames of key poses and pins."""
+
+from ..findings import Finding, refusal, warning
+from .settings import Pin
+from .timeline import Timeline
+
+_WIDEN = "Widen the range."
+
+
+def key_frames(
+    keys: list[tuple[float, bool]], timeline: Timeline, findings: list[Finding]
+) -> list[int]:
+    """`keys` are scene frames, each with whether the value jumps there."""
+    if outside := sorted({frame for frame, _ in keys if not timeline.holds(frame)}):
+        message = (
+            f"Key frames outside the range {timeline.start} to {timeline.end} are not sent: "
+            f"{len(outside)} in all, the first at {outside[0]:g}."
+        )
+        findings.append(warning("outside-range", message, _WIDEN, frame=outside[0]))
+    elif not keys:
+        cure = "Key a pose, pick an action (--action), or list frames (--key-frames)."
+        findings.append(warning("no-keys", "There is no key pose to send.", cure))
+    # A value that jumps between two frames shows its key only on the later one.
+    late = {frame for frame, jumps in keys if jumps}
+    inside = (frame for frame, _ in keys if timeline.holds(frame))
+    return sorted({timeline.frame(frame, no_earlier=frame in late) for frame in inside})
+
+
+def pin_frames(pin: Pin, timeline: Timeline, findings: list[Finding]) -> range:
+    first, last = pin.frames or (timeline.start, timeline.end)
+    if last < first:
+        message = f'The pin of "{pin.bone}" ends before it starts.'
+        raise refusal("bad-pin", message, "Give it a frame or more.", bone=pin.bone)
+    if not (timeline.holds(first) and timeline.holds(last)):
+        message = f'The pin of "{pin.bone}", on frames {first} to {last}, leaves the range.'
+        findings.append(warning("outside-range", message, _WIDEN, bone=pin.bone))
+    if last < timeline.start or first > timeline.end:
+        return range(0)
+    final = timeline.count - 1 if last >= timeline.end else timeline.frame(last)
+    return range(timeline.frame(first), final + 1)
