@@ -190,21 +190,14 @@ def test_nla_strips_scaled_and_offset(dancer, export, tweaking):
     data.action, strip.scale, bpy.context.scene.frame_end = None, 2, 60
     if tweaking:
         data.nla_tracks.active, track.select, strip.select = track, True, True
-        with bpy.context.temp_override(area=_area("NLA_EDITOR")):
-            bpy.ops.nla.select_leftright(mode="RIGHT")
         data.use_tweak_mode = True
+        assert data.action == strip.action
     before = state()
     result = export("--key-poses", "--reference")
     export("--action", strip.action.name)
     assert state() == before
     assert key_frames(result) == [10, 24, 48]
     assert_matches(result, dancer)
-
-
-def _area(kind):
-    area = bpy.context.window_manager.windows[0].screen.areas[0]
-    area.type = kind
-    return area
 
 
 def test_ik_and_drivers_with_only_the_target_keyed(hero, export):
@@ -350,7 +343,6 @@ def test_time_stretching(dancer, export):
 
 
 def test_a_stepped_key_is_sent_where_it_shows(hero, export):
-    bpy.context.preferences.edit.keyframe_new_interpolation_type = "CONSTANT"
     key(hero, "location", {1: (0, 0, 0), 6: (2, 0, 0)})
     for curve in _curves(hero):
         curve.keyframe_points[0].interpolation = "CONSTANT"
