@@ -68,6 +68,8 @@ def _conflict(args: Namespace) -> str | None:
     up, forward = getattr(args, "up", None), getattr(args, "forward", None)
     if up and forward and up != "auto" and up[1:] == forward[1:]:
         return "--up and --forward must be two different axes"
+    if getattr(args, "rest_action", None) and args.rest_frame is None:
+        return "--rest-action needs --rest-frame"
     if args.command == "import" and args.output.suffix.lower() != ".blend":
         return "OUT must end in .blend"
     if args.command == "send" and args.output.suffix.lower() != ".gltf":
@@ -112,6 +114,7 @@ def _character(parser: ArgumentParser) -> None:
     add("--bones", choices=("auto", "deform", "all"), help="which bones to send")
     add("--rest-rotations", choices=("identity", "bone"), help="the form of the rest rotations")
     add("--rest-frame", type=_FRAME, metavar="N", help="take this frame's pose as rest")
+    add("--rest-action", metavar="NAME", help="the action in which to find the rest frame")
     size = group.add_mutually_exclusive_group().add_argument
     size("--scale", type=between(1e-6, 1e6), metavar="F", help="multiply every length")
     size("--height", type=between(1e-3, 1e4), metavar="METRES", help="scale to this height")

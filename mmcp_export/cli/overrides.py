@@ -10,7 +10,17 @@ from ..protocol.capabilities import parse_capabilities
 from ..protocol.reader import read_json
 
 _SETTINGS = (
-    *("forward", "up", "bones", "rest_rotations", "rest_frame", "scale", "height", "frames"),
+    *(
+        "forward",
+        "up",
+        "bones",
+        "rest_rotations",
+        "rest_frame",
+        "rest_action",
+        "scale",
+        "height",
+        "frames",
+    ),
     *(
         "model",
         "action",

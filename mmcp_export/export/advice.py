@@ -91,6 +91,18 @@ def start_findings(
         message = f"The character is not upright at frame {frame}."
         cure = "Its heading is taken from the best remaining axis: check it."
         yield warning("not-upright", message, cure, frame=frame)
+    figure = character.figure
+    hips = character.body.roles.get("hips", 0)
+    limbs = [
+        joint for joint in character.body.tree.below(hips)[1:] if not first.collapsed[0, joint]
+    ]
+    posed = length(
+        first.places[0, limbs] - first.places[0, [figure.parents[j] for j in limbs]]
+    ).sum()
+    if (rest := length(figure.offsets[limbs]).sum()) and not 0.9 < posed / rest < 1.1:
+        message = f"Its pose makes the character {posed / rest:.2g} times the size that is sent."
+        cure = f"Scale the object and not its bones, or use --rest-frame {frame}."
+        yield warning("posed-size", message, cure, frame=frame)
     if character.anatomy.kind == "other" or character.settings.ground:
         return
     body = [joint for joint, bone in enumerate(character.columns) if bone in character.anatomy.body]

@@ -9,13 +9,14 @@ from bpy.types import Scene
 from ..findings import Finding, distance_text, info, refusal, warning
 from ..geometry import routes
 from ..geometry.axes import SWAP
+from ..geometry.bones import Bones
 from ..geometry.heading import heading_track
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array, length
 from ..geometry.routes import Route
 from ..geometry.tree import NONE
 from ..scene import actions, armature, lookup, shapes
-from ..scene.stage import Progress, Stage
+from ..scene.stage import Progress, Samples, Stage
 from . import advice, paths, schedule, segments
 from .character import Character, Poses
 from .settings import Block, Pin, Settings
@@ -26,10 +27,8 @@ from .timeline import Timeline, check_work
 _GROUND_STEP = 0.15
 
 
-def character_on(stage: Stage, scene: Scene, settings: Settings, start: int) -> Character:
-    """The staged rig. It rests where its object is on the first frame, or as on the rest frame."""
-    rest = stage.at(start if settings.rest_frame is None else settings.rest_frame)
-    bones = stage.bones
+def character_at(bones: Bones, rest: Samples, scene: Scene, settings: Settings) -> Character:
+    """The character with its object as in `rest` and, if a rest frame is set, its pose too."""
     if settings.rest_frame is not None:
         bones = bones.posed(rest.pose[0, :-1].astype(float))
     return Character(bones, rest.world[0], lookup.unit_metres(scene), settings)
@@ -45,11 +44,13 @@ class Reader:
         props: list[str],
         findings: list[Finding],
         progress: Progress | None,
+        rest: Samples | None,
     ) -> None:
         self.stage, self.scene, self.settings, self.timeline = stage, scene, settings, timeline
         self.findings, self.progress, self._props = findings, progress, props
         self.spans = segments.laid_out(self._blocks(), timeline, findings)
-        self.character = character_on(stage, scene, settings, timeline.start)
+        frame = timeline.start if settings.rest_frame is None else settings.rest_frame
+        self.character = character_at(stage.bones, rest or stage.at(frame), scene, settings)
 
     def is_foreign(self, block: Block) -> bool:
         """Whether a block shows something other than what the staged rig plays."""
@@ -126,7 +127,8 @@ class Reader:
             return []
         keys = [(frame, False) for frame in self.settings.key_frames]
         if self.settings.key_poses == "keyed":
-            found = actions.key_times(actions.animators_of(self.stage.rig), self.scene)
+            span = self.timeline.start, self.timeline.end
+            found = actions.key_times(actions.animators_of(self.stage.rig), self.scene, span)
             keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
         return schedule.key_frames(keys, self.timeline, self.findings)
 

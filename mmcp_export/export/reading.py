@@ -6,7 +6,7 @@ from bpy.types import Object, Scene
 
 from ..findings import Finding
 from ..scene import actions, armature, lookup
-from ..scene.stage import Progress, staged
+from ..scene.stage import Progress, Samples, staged
 from .character import Character
 from .reader import Reader
 from .settings import Block, Settings
@@ -24,6 +24,14 @@ def timeline_of(scene: Scene, settings: Settings) -> Timeline:
     return Timeline(*frames, lookup.scene_fps(scene), settings.fps or lookup.scene_fps(scene))
 
 
+def rest_sample(rig: Object, scene: Scene, settings: Settings) -> Samples | None:
+    """The rig on its rest frame, if that is a frame of an action of its own."""
+    if settings.rest_frame is None or not settings.rest_action:
+        return None
+    with staged(rig, scene, action=actions.named_action(settings.rest_action)) as stage:
+        return stage.at(settings.rest_frame)
+
+
 def read_shot(
     rig: Object,
     scene: Scene,
@@ -37,8 +45,9 @@ def read_shot(
         purposes |= {point.target: "a waypoint" for point in settings.waypoints}
     props = [lookup.named_object(name, purpose) for name, purpose in purposes.items()]
     action = actions.named_action(settings.action) if settings.action else None
+    rest = rest_sample(rig, scene, settings)
     with staged(rig, scene, props, action) as stage:
-        reader = Reader(stage, scene, settings, timeline, list(purposes), findings, progress)
+        reader = Reader(stage, scene, settings, timeline, list(purposes), findings, progress, rest)
         shot = reader.shot()
     # Other rigs and actions are read once this rig is given back.
     parts = [

@@ -48,6 +48,7 @@ class Settings:
     scale: float = 1.0
     height: float | None = None
     rest_frame: int | None = None
+    rest_action: str = ""
     roles: Mapping[str, str] = field(default_factory=dict)
 
     frames: tuple[int, int] | None = None

@@ -30,6 +30,7 @@ def stored_settings(rig: Object) -> Settings:
         scale=typed(own.scale),
         height=typed(own.height) or None,
         rest_frame=own.rest_frame if own.use_rest_frame else None,
+        rest_action=_name(own.rest_action),
         roles={role: bone for role in ROLES if (bone := getattr(own.roles, role))},
         frames=(own.start, own.end) if own.use_frames else None,
         action=_name(own.action),

@@ -66,16 +66,17 @@ def space_for(object_world: Array, metres: float, up: str | None, forward: str |
     An upright object keeps its place and its turn, and the data inside it is stood up. An
     object that an importer tilted is stood up with all its motion, about the world's origin.
     """
+    tilt, same = rotations.unit(object_world[:3, :3].T).T, np.eye(4)
     if up is None:
-        return Space(metres, np.eye(4), np.eye(4))
-    stand = standing(forward or usual_forward(up), up)
-    tilt = rotations.unit(object_world[:3, :3].T).T
+        return Space(metres, same, same)
     if tilt[2, 2] > 0.9:
-        return Space(metres, np.eye(4), affine(stand))
-    square = rotations.to_matrix(rotations.orientation(tilt))
-    signs = np.diag(np.sign(np.diag(square.T @ tilt)))
-    own_up, own_forward = (
-        square @ signs @ AXES[axis] for axis in (up, forward or usual_forward(up))
-    )
-    rows = np.array([np.cross(own_up, own_forward), -own_forward, own_up])
-    return Space(metres, affine(rows), np.eye(4))
+        return Space(metres, same, affine(standing(forward or usual_forward(up), up)))
+    own_up, own_forward = tilt @ AXES[up], tilt @ AXES[forward or usual_forward(up)]
+    if own_up[2] > 0.9:
+        return Space(metres, same, same)
+    if not forward and own_up[2] > -0.9:
+        return Space(
+            metres, affine(rotations.to_matrix(rotations.between(own_up, AXES["+Z"]))), same
+        )
+    left = rotations.unit(np.cross(own_up, own_forward))
+    return Space(metres, affine(np.array([left, np.cross(own_up, left), own_up])), same)

@@ -45,11 +45,28 @@ class Branches:
         self.reach = dict.fromkeys(tree.children, 0.0)
         self._next: dict[int, int] = {}
         for joint in reversed(tree.order):
-            ways = [(self.reach[c] + self.distance(c, joint), c) for c in tree.children[joint]]
-            # A lone bone far beyond its siblings' chains is a target, not where the limb goes on.
-            most = 3 * max((r for r, c in ways if tree.children[c]), default=math.inf)
-            if ways := [(r, c) for r, c in ways if r <= most]:
+            if ways := self._ways(joint):
                 self.reach[joint], self._next[joint] = max(ways)
+
+    def _ways(self, joint: int) -> list[tuple[float, int]]:
+        """The children through which a limb may go on, each with the reach that way."""
+        children, sizes, names = self.tree.children[joint], self.tree.sizes, self.bones.names
+        if "control" not in hints(names[joint]):
+            children = [c for c in children if sizes[c] > 1 or "control" not in hints(names[c])]
+        if len(children) > 1:
+            children = [child for child in children if not self._is_aside(child)] or children
+            if any(sizes[child] > 2 for child in children):
+                children = [child for child in children if sizes[child] > 1]
+            elif ends := [c for c in children if hints(names[c]) & {"foot", "hand"}]:
+                children = ends
+        ways = [(self.reach[child] + self.distance(child, joint), child) for child in children]
+        # A lone bone far beyond its siblings' chains is a target.
+        most = 3 * max((reach for reach, child in ways if sizes[child] > 1), default=math.inf)
+        return [way for way in ways if way[0] <= most]
+
+    def _is_aside(self, joint: int) -> bool:
+        target = joint in self.bones.targets and not self.tree.children[joint]
+        return target or bool(hints(self.bones.names[joint]) & {"control", "heel"})
 
     def distance(self, a: int, b: int) -> float:
         return math.dist(self._heads[a], self._heads[b])
@@ -78,18 +95,40 @@ class Branches:
         return all(any(hints(names[j]) & set(wanted) for j in c[:3]) for c in pair.chains)
 
     def pair(self, a: int, b: int) -> Pair:
-        chains = self.chain(a), self.chain(b)
-        reaches = [
-            (self.reach[c[0]] or float(self.bones.lengths[c[0]])) * (1 + self._stops_halfway(c))
-            for c in chains
-        ]
+        chains, likeness = (self.chain(a), self.chain(b)), 1.0
+        if _ratio(self.reach[a], self.reach[b]) < 0.85 and len((twins := self._twins(a, b))[0]) > 2:
+            # One of them holds something.
+            chains, likeness = twins, 0.8
+        reaches = [self._length(chain) for chain in chains]
         junction = self.tree.common_ancestor(a, b)
-        likeness = _ratio(*reaches) ** 2 * _ratio(*map(len, chains))
+        likeness *= _ratio(*reaches) ** 2 * _ratio(*map(len, chains))
         likeness *= _ratio(self.tree.sizes[a], self.tree.sizes[b]) ** 0.25
         if junction != NONE:
             slack = 0.2 * max(reaches)
             likeness *= _ratio(*(self.distance(j, junction) + slack for j in (a, b)))
         return Pair(junction, chains, sum(reaches) / 2, likeness)
+
+    def _length(self, chain: list[int]) -> float:
+        reach = sum(self.distance(a, b) for a, b in pairwise(chain))
+        return (reach or float(self.bones.lengths[chain[0]])) * (1 + self._stops_halfway(chain))
+
+    def _twins(self, a: int, b: int) -> tuple[list[int], list[int]]:
+        """The two chains, for as far as their bones are of the same lengths."""
+        first, second = [a], [b]
+        while alike := [
+            (min(one[0], other[0]), one[1], other[1])
+            for one in self._steps(first[-1])
+            for other in self._steps(second[-1])
+            if _ratio(self.distance(one[1], first[-1]), self.distance(other[1], second[-1])) > 0.97
+        ]:
+            _, a, b = max(alike)
+            first.append(a)
+            second.append(b)
+        return first, second
+
+    def _steps(self, joint: int) -> list[tuple[float, int]]:
+        children = self.tree.children[joint][:_MOST_BRANCHES]
+        return [(self.reach[child] + self.distance(child, joint), child) for child in children]
 
     def pairs(self) -> Iterator[Pair]:
         # Fingers and lashes come in many pairs, and none of them is a limb.
@@ -98,9 +137,14 @@ class Branches:
             long = [child for child in children if not 0 < self.reach[child] < least]
             longest = sorted(long, key=lambda child: -self.reach[child])[:_MOST_BRANCHES]
             for a, b in combinations(longest, 2):
-                if _ratio(self.reach[a], self.reach[b]) > 0.7:
+                if _ratio(self.reach[a], self.reach[b]) > (
+                    0.25 if self.tree.sizes[a] > 2 < self.tree.sizes[b] else 0.7
+                ):
                     pair = self.pair(a, b)
-                    if pair.likeness > 0.45:
+                    # Two chains in one place are a limb and its copy, not a left and a right.
+                    apart = math.dist(*(self.tip(chain).tolist() for chain in pair.chains))
+                    copies = max(apart, self.distance(a, b)) < 0.03 * pair.reach
+                    if pair.likeness > 0.45 and not copies:
                         yield pair
 
     def palm(self, chain: list[int]) -> int:
@@ -136,6 +180,7 @@ class _Fit:
         self.chain, self.is_leg = chain, parts == LEG
         self.points = [*bones.heads[chain].tolist(), bones.tails[chain[-1]].tolist()]
         self.along = [0.0, *accumulate(math.dist(a, b) for a, b in pairwise(self.points))]
+        self.aimed = len(chain) > 1 and bones.aims_at(*chain[-2:])
         self.palm = NONE if self.is_leg else branches.palm(chain)
         self.outward = [math.inf if middle is None else math.dist(p, middle) for p in self.points]
         named = [hints(bones.names[joint]) for joint in chain]
@@ -158,7 +203,7 @@ class _Fit:
         cost += 2 * max(0.0, (self.along[last] - self.along[min(end, last)]) / span - 0.45)
         cost += 0.6 * (self.outward[upper] < (0.02 if self.is_leg else 0.12) * span)
         if end > last:
-            cost += 1.2 if last > 1 else 0.6
+            cost += 0.6 if last < 2 else 0.8 if self.aimed else 1.2
         elif self.is_leg:
             cost += 0.3 * (end == last > 2)
         elif self.palm != NONE:

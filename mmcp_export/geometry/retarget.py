@@ -1,7 +1,9 @@
 """Carry motion from one humanoid to another, through the anatomy of both."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from .limbs import ARM, LEG, SIDES
 from .rotations import Array, length
 from .tree import NONE
 
+_WIDE_STANCE = math.radians(14)
 _LIMBS = [(side, parts) for side in SIDES for parts in (LEG, ARM)]
 
 
@@ -128,7 +131,10 @@ class Retarget:
                 fixed[target.roles[f"{side}_{part}"]] = turn
             # A hand goes on from its forearm, but a foot lies flat in both rest poses.
             if parts == LEG and f"{side}_foot" in target.roles:
-                fixed[target.roles[f"{side}_foot"]] = whole
+                rolls = _splay(source, side), rotations.inverse(_splay(target, side))
+                fixed[target.roles[f"{side}_foot"]] = reduce(
+                    rotations.multiply, (rolls[0], whole, rolls[1])
+                )
         for joint, parent in enumerate(target.figure.parents):
             fixed.setdefault(joint, fixed.get(parent, whole))
         return np.array([fixed[joint] for joint in range(len(fixed))])
@@ -143,6 +149,14 @@ class Retarget:
                 if start is not None and end is not None:
                     aims[self.target.roles[f"{side}_{parts[index]}"]] = rest, start, end
         return aims
+
+
+def _splay(body: Body, side: str) -> Array:
+    """The roll of a foot at rest. Mocap spreads its legs wide, and the feet tip with them."""
+    left, up, forward = rotations.to_matrix(body.orientation).T
+    shin = body.long_bones(side, LEG)[1]
+    angle = math.atan2(shin @ left, -shin @ up)
+    return rotations.about(forward, angle if abs(angle) > _WIDE_STANCE else 0.0)
 
 
 def _spread(source: Body, target: Body, low: str, high: str) -> dict[int, int]:

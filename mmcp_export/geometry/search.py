@@ -28,14 +28,11 @@ class Search:
         self.pairs = list(self.branches.pairs())
         self.legs: Limbs | None = None
         self.arms: Limbs | None = None
+        self.kind: Kind = "other"
         if standing := stance.find_legs(self.branches, self._allowed("thigh"), up):
             self.up = standing[1]
         if legs := self._chosen_pair("thigh") or (standing and standing[0]):
-            self.legs = stance.solved(self.branches, legs, LEG)
-            arms = self._chosen_pair("upper_arm")
-            arms = arms or stance.find_arms(self.branches, self._allowed("upper_arm"), self.legs)
-            self.arms = stance.solved(self.branches, arms, ARM) if arms else None
-        self.kind = self._kind()
+            self._find_limbs(legs)
         self.hips = chosen.get("hips", self._hips())
         self.root = self._root()
 
@@ -50,13 +47,17 @@ class Search:
         wanted = {joint for role, joint in self.chosen.items() if role.endswith(part)}
         return [p for p in self.pairs if wanted & {*p.chains[0], *p.chains[1]}] or self.pairs
 
-    def _kind(self) -> Kind:
-        if not self.legs or not self.arms:
-            return "biped" if self.legs else "other"
-        up, drop = AXES[self.up], self.legs.pair.reach
-        paws, feet = (self.branches.tip(p.pair.chains[0]) @ up for p in (self.arms, self.legs))
-        level = abs(unit(self.arms.middle - self.legs.middle) @ up) < 0.7
-        return "quadruped" if level and abs(paws - feet) < 0.3 * drop else "biped"
+    def _find_limbs(self, pair: Pair) -> None:
+        branches = self.branches
+        legs, self.kind = stance.solved(branches, pair, LEG), "biped"
+        arms = self._chosen_pair("upper_arm")
+        if other := stance.find_other_legs(branches, self.pairs, legs, AXES[self.up]):
+            self.kind, fore = "quadruped", stance.solved(branches, other, LEG)
+            free = not any(role.endswith("thigh") for role in self.chosen)
+            if free and facing.frontness(branches, self.up, legs, fore) < 0:
+                legs, other = fore, pair
+        arms = arms or other or stance.find_arms(branches, self._allowed("upper_arm"), legs)
+        self.legs, self.arms = legs, stance.solved(branches, arms, ARM) if arms else None
 
     def _hips(self) -> int:
         if not self.legs or self.legs.pair.junction == NONE:
@@ -161,8 +162,9 @@ class Search:
     def facing(self) -> Facing:
         if not self.legs:
             return facing.legless_facing(self.bones, self.up, self.pairs)
-        four = self.kind == "quadruped"
-        return facing.facing_of(self.bones, self.up, self.legs, self.arms, four)
+        if self.kind == "quadruped" and self.arms:
+            return facing.four_legged_facing(self.branches, self.up, self.legs, self.arms)
+        return facing.facing_of(self.branches, self.up, self.legs, self.arms)
 
     def chosen_facing(self) -> Array | None:
         if not self.legs or not self._chosen_pair("thigh"):
@@ -182,7 +184,9 @@ class Search:
                     above = [self.tree.parents[upper]] if limb and upper in limb.chain[1:] else []
                     limb = replace(own, chain=[*above, *own.chain])
                 if limb:
-                    roles.update({f"{side}_{k}": v for k, v in self._parts(limb, parts).items()})
+                    roles.update(
+                        {f"{side}_{k}": v for k, v in self._parts(limb, parts, forward).items()}
+                    )
         return {role: joint for role, joint in roles.items() if joint != NONE}
 
     def _middle(self, limb: Limb) -> Array:
@@ -190,18 +194,16 @@ class Search:
         point: Array = 10 * self.bones.heads[limb.upper] + self.branches.tip(limb.chain)
         return point
 
-    def _parts(self, limb: Limb, parts: tuple[str, ...]) -> dict[str, int]:
+    def _parts(self, limb: Limb, parts: tuple[str, ...], forward: Array) -> dict[str, int]:
         found = dict(zip(parts, (limb.upper, limb.lower, limb.end), strict=True))
         if parts == ARM and limb.chain[0] != limb.upper:
             found["shoulder"] = limb.chain[0]
-        if parts == LEG and limb.end in limb.chain[:-1]:
-            beyond = limb.chain[limb.chain.index(limb.end) + 1 :]
-            named = (
-                joint
-                for joint in beyond
-                if hints(self.bones.names[joint]) & {"toe", "tip"} == {"toe"}
-            )
-            found["toe"] = next(named, beyond[0])
+        if parts == LEG:
+            heads, names = self.bones.heads, self.bones.names
+            joints = facing.foot_joints(self.branches, limb)
+            toes = [j for j in joints if (heads[j] - heads[limb.end]) @ forward > 0]
+            named = [j for j in toes if hints(names[j]) & {"toe", "tip"} == {"toe"}]
+            found["toe"] = [*named, *toes, NONE][0]
         return found
 
     def _trunk_roles(self) -> dict[str, int]:

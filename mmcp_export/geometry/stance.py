@@ -12,6 +12,7 @@ from .limbs import ARM, LEG, Branches, Limb, Pair
 from .rotations import Array, length, unit
 from .tree import NONE
 
+_FORELIMB = ("arm", "wing", "shoulder", *ARM)
 _UPS = np.array(list(AXES.values())).T
 
 
@@ -36,6 +37,8 @@ def find_legs(branches: Branches, pairs: list[Pair], up: str) -> tuple[Pair, str
     """The legs, and the axis along which they stand. That is `up` unless the body lies down."""
     longest = max((pair.reach for pair in pairs), default=0.0)
     pairs = [pair for pair in pairs if pair.reach >= 0.25 * longest]
+    # The two halves of a spine can look like a pair, but each carries a pair of its own.
+    pairs = [pair for pair in pairs if not any(_carries(pair, other) for other in pairs)]
     tips = ([_tip(branches, pair)] for pair in pairs)
     points = np.concatenate([branches.bones.heads[branches.tree.order], *tips])
     levels, scored = points @ _UPS, []
@@ -46,10 +49,33 @@ def find_legs(branches: Branches, pairs: list[Pair], up: str) -> tuple[Pair, str
     score, legs, axis_name = max(scored, key=lambda entry: entry[0], default=(0.0, None, up))
     if legs is None or score < 0.2:
         return None
-    # On four legs both pairs reach the floor. The hind pair is the one nearer the root.
-    rivals = [p for value, p, name in scored if name == axis_name and value > 0.35 * score]
-    behind = [p for p in rivals if branches.tree.descends(legs.junction, p.junction)]
-    return min(behind, key=lambda pair: -pair.reach, default=legs), axis_name
+    return legs, axis_name
+
+
+def _carries(pair: Pair, other: Pair) -> bool:
+    return other.reach > 0.35 * pair.reach and any(other.junction in c for c in pair.chains)
+
+
+def find_other_legs(branches: Branches, pairs: list[Pair], legs: Limbs, up: Array) -> Pair | None:
+    """A second pair that stands on the same floor, in front of `legs` or behind them."""
+    reach, floor = legs.pair.reach, _tip(branches, legs.pair) @ up
+    own = {joint for chain in legs.pair.chains for joint in chain}
+
+    def stands(pair: Pair) -> bool:
+        apart = _start(branches, pair) - legs.middle
+        return bool(
+            0.5 < pair.reach / reach < 2
+            and abs(_tip(branches, pair) @ up - floor) < 0.25 * reach
+            and length(apart) > 0.3 * reach
+            and abs(unit(apart) @ up) < 0.7
+            and own.isdisjoint(pair.chains[0] + pair.chains[1])
+            and branches.tree.common_ancestor(pair.junction, legs.pair.junction) != NONE
+            and not branches.hinted(pair, "trimming", "control")
+        )
+
+    return (
+        max(filter(stands, pairs), key=lambda pair: pair.likeness, default=None) if reach else None
+    )
 
 
 def _standing(branches: Branches, pair: Pair, levels: Array) -> Array:
@@ -70,7 +96,7 @@ def _leg_weight(branches: Branches, pair: Pair) -> float:
         return 0.05 * weight
     if branches.hinted(pair, "control"):
         weight *= 0.5
-    if branches.hinted(pair, "arm", "wing", "shoulder", *ARM):
+    if branches.hinted(pair, *_FORELIMB):
         return 0.5 * weight
     return weight * (1.5 if branches.hinted(pair, "leg", *LEG) else 1.0)
 
@@ -92,7 +118,7 @@ def find_arms(branches: Branches, pairs: list[Pair], legs: Limbs) -> Pair | None
             continue
         score = size * pair.likeness
         score *= 2 if branches.palm(pair.chains[0]) != NONE else 1
-        score *= 2 if branches.hinted(pair, "arm", "wing", "shoulder", *ARM) else 1
+        score *= 2 if branches.hinted(pair, *_FORELIMB) else 1
         on_head = "head" in hints(branches.bones.names[pair.junction])
         score *= 0.05 if on_head or branches.hinted(pair, "trimming") else 1
         score *= 0.3 if tree.descends(legs.pair.junction, pair.junction) else 1

@@ -11,8 +11,8 @@ from bpy.types import Action, Object, Scene
 
 from ..export import mapping
 from ..export.character import Character
-from ..export.reader import character_on
-from ..export.reading import timeline_of
+from ..export.reader import character_at
+from ..export.reading import rest_sample, timeline_of
 from ..export.settings import Settings
 from ..export.skeletons import skeleton_of
 from ..findings import Finding, Refusal, distance_text, info, listed, refusal, warning
@@ -22,7 +22,8 @@ from ..geometry.kinematics import Figure, Motion, joint_positions, world_turns
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
 from ..protocol.answer import Sample
-from ..scene import armature, borrowing, keying, lookup
+from ..scene import actions, armature, borrowing, keying, lookup
+from ..scene.properties import settings_of
 from ..scene.stage import staged
 from .rigs import Puppet, plain_rig
 
@@ -71,13 +72,15 @@ class MotionImport:
     def onto(self, rig: Object, settings: Settings) -> Object:
         """Play the answer on `rig` or, where keys cannot move that, on a plain copy."""
         self._start = timeline_of(self.scene, settings).start
-        with staged(rig, self.scene) as stage:
-            bones = stage.bones
-            character, carry = self._matched(
-                lambda which: character_on(
-                    stage, self.scene, replace(settings, bones=which), self._start
-                )
-            )
+        own_rest = rest_sample(rig, self.scene, settings)
+        action = actions.named_action(settings.action) if settings.action else None
+        with staged(rig, self.scene, action=action) as stage:
+            frame = self._start if settings.rest_frame is None else settings.rest_frame
+            bones, rest = stage.bones, own_rest or stage.at(frame)
+        character, carry = self._matched(
+            lambda which: character_at(bones, rest, self.scene, replace(settings, bones=which))
+        )
+        played = rig.animation_data.action if rig.animation_data else None
         self.motions = [carry(motion) for motion in self.motions]
         cast = [bones.names[bone] for bone in character.anatomy.roles.values()]
         if rig.library or armature.instancers_of(rig, self.scene):
@@ -85,6 +88,9 @@ class MotionImport:
         elif ruled := keying.overruled(rig, cast):
             why = f"constraints would override keys on {listed(ruled, 2)}"
         elif not (why := self._on_own(Puppet(rig, character, bones, np.eye(4)))):
+            if settings.rest_frame is not None and not (settings.rest_action or settings.action):
+                # The rest pose must stay that of the action that has just been replaced.
+                settings_of(rig).rest_action = played
             return rig
         axes = rotations.orientation(character.rest[:, :3, :3] @ SWAP.T)
         scale = character.space.metres / lookup.unit_metres(self.scene)
@@ -123,6 +129,10 @@ class MotionImport:
             raise refusal("other-skeleton", message, "Pick the rig that was exported.") from None
         message = f"The answer is mapped back from another skeleton, scaled by {back.scale:.3g}."
         self.findings.append(info("retargeted", message))
+        if set(figure.names) == set(character.figure.names) and not character.settings.capabilities:
+            message = "The answer has this rig's joints, but its rest pose is not the same."
+            cure = "If the motion is off, import with the turn, size and options of the export."
+            self.findings.append(warning("rest-differs", message, cure))
         return character, back.motion
 
     def _frames(self, motion: Motion) -> Array:
@@ -173,14 +183,14 @@ class MotionImport:
 
     def _world(self, rig: Object, frames: Array) -> Array:
         """The rig's world matrices once its own animation no longer moves the object."""
-        if not (
-            rig.parent or rig.constraints or (rig.animation_data and rig.animation_data.drivers)
-        ):
+        held = keying.held_object(rig, frames[0] / actions.time_stretch(self.scene))
+        drivers = rig.animation_data and rig.animation_data.drivers
+        if not (held or drivers or rig.parent or rig.constraints):
             return np.tile(np.array(rig.matrix_basis), (len(frames), 1, 1))
-        held = keying.held_object(rig) or [("", "location", np.array([rig.location]))]
+        held = held or [("", "location", np.array([rig.location]))]
         still = keying.new_action("Still", rig, frames, held)
         try:
-            with staged(rig, self.scene, action=still) as stage:
+            with staged(rig, self.scene, action=still, alone=False) as stage:
                 return stage.sample(frames.tolist(), []).world
         finally:
             bpy.data.actions.remove(still)
@@ -189,7 +199,10 @@ class MotionImport:
         """How far Blender puts each joint, or the end of its bone, from where it should be."""
         character, motion = puppet.character, self.motions[0]
         rows = np.unique(np.linspace(0, len(motion.root) - 1, _CHECKED_FRAMES).astype(int)).tolist()
-        with borrowing.out_of_edit_mode(), staged(puppet.rig, self.scene, action=action) as stage:
+        with (
+            borrowing.out_of_edit_mode(),
+            staged(puppet.rig, self.scene, action=action, alone=False) as stage,
+        ):
             samples = stage.sample(self._frames(motion)[rows].tolist(), character.columns)
         shown, wanted = character.poses(samples.world, samples.pose), motion.at(rows)
         apart = length(shown.places - joint_positions(character.figure, wanted))

@@ -63,9 +63,10 @@ class Puppet:
         )
         undo = rotations.inverse(rotations.nearest_rotation(placed[:, :3, :3] * mirror))
         turns = rotations.multiply(undo[:, None], turns)
-        channels = keying.held_object(self.rig)
+        times = frames / actions.time_stretch(scene)
+        channels = keying.held_object(self.rig, times[0])
         channels += keying.pose_channels(self.rig, self.bones, wanted, turns, heads[:, joints])
-        return keying.new_action(name, self.rig, frames / actions.time_stretch(scene), channels)
+        return keying.new_action(name, self.rig, times, channels)
 
 
 def plain_rig(

@@ -34,7 +34,7 @@ def played_curves(player: Any) -> list[FCurve]:
 def all_curves(block: ID) -> list[FCurve]:
     """The curves of a data-block's action and of its strips."""
     data = getattr(block, "animation_data", None)
-    return [c for player in (data, *_strips(data)) for c in played_curves(player)] if data else []
+    return [c for player in (data, *strips_of(data)) for c in played_curves(player)] if data else []
 
 
 def is_keyed(block: ID) -> bool:
@@ -71,7 +71,7 @@ def moves(action: Action, rig: Object) -> bool:
 def actions_for(rig: Object) -> list[Action]:
     """The actions that `rig` plays, and the others that are mostly about its bones."""
     data = rig.animation_data
-    own = {player.action for player in (data, *_strips(data, muted=True))} if data else set()
+    own = {player.action for player in (data, *strips_of(data, muted=True))} if data else set()
 
     def fits(action: Action) -> bool:
         curves = curves_of(action, slot_for(action, rig))
@@ -104,7 +104,7 @@ def time_stretch(scene: Scene) -> float:
 
 def slot_findings(rig: Object) -> Iterator[Finding]:
     data = rig.animation_data
-    for player in (data, *_strips(data)) if data and SLOTTED else ():
+    for player in (data, *strips_of(data)) if data and SLOTTED else ():
         if player.action and player.action.slots and not player.action_slot:
             message = (
                 f'The action "{player.action.name}" has no slot assigned, so it moves nothing.'
@@ -113,20 +113,23 @@ def slot_findings(rig: Object) -> Iterator[Finding]:
             yield warning("action-without-slot", message, cure)
 
 
-def key_times(blocks: Iterable[ID], scene: Scene) -> Array:
-    """Every key of the data-blocks as a row: its scene frame, and 1 if the value jumps there."""
-    found = [np.zeros((0, 2))]
+def key_times(blocks: Iterable[ID], scene: Scene, span: tuple[int, int]) -> Array:
+    """Every key of the data-blocks as a row: its scene frame, and 1 if the value jumps there.
+
+    Keys that repeat without end are given within the scene frames `span`.
+    """
+    found, stretch = [np.zeros((0, 2))], time_stretch(scene)
     for block in blocks:
         if data := getattr(block, "animation_data", None):
             # In tweak mode the action is that of a strip, and plays at the strip's times.
             if not data.use_tweak_mode:
-                found.append(_keys(data))
-            for strip in _strips(data) if data.use_nla else ():
+                found.append(_keys(data, span[0] / stretch, span[1] / stretch))
+            for strip in strips_of(data) if data.use_nla else ():
                 found.extend(_strip_keys(strip))
-    return _distinct(np.concatenate(found) * [time_stretch(scene), 1])
+    return _distinct(np.concatenate(found) * [stretch, 1])
 
 
-def _keys(player: Any) -> Array:
+def _keys(player: Any, first: float, last: float) -> Array:
     found = {}
     for curve in played_curves(player):
         points = curve.keyframe_points
@@ -135,8 +138,24 @@ def _keys(player: Any) -> Array:
             points.foreach_get("co", places)
             points.foreach_get("interpolation", shapes)
             rows = np.stack([places[::2], np.append(False, shapes[:-1] == _CONSTANT)], axis=-1)
+            for cycles in (m for m in curve.modifiers if m.type == "CYCLES" and not m.mute):
+                rows = np.concatenate([rows, *_laps(rows, cycles, first, last)])
             found[rows.tobytes()] = rows
     return _distinct(np.concatenate([np.zeros((0, 2)), *found.values()]))
+
+
+def _laps(keys: Array, cycles: Any, first: float, last: float) -> Iterator[Array]:
+    """The keys that a Cycles modifier adds between two frames."""
+    start, end = keys[0, 0], keys[-1, 0]
+    if (period := end - start) < 1:
+        return
+    for lap in range(math.floor((first - start) / period), math.ceil((last - start) / period)):
+        side = "before" if lap < 0 else "after"
+        mode, most = getattr(cycles, f"mode_{side}"), getattr(cycles, f"cycles_{side}")
+        if lap and mode != "NONE" and abs(lap) <= (most or math.inf):
+            within = start + end - keys[:, 0] if mode == "MIRROR" and lap % 2 else keys[:, 0]
+            times = within + lap * period
+            yield np.stack([times, keys[:, 1]], axis=-1)[(times >= first) & (times <= last)]
 
 
 def _distinct(rows: Array) -> Array:
@@ -145,7 +164,7 @@ def _distinct(rows: Array) -> Array:
 
 def _strip_keys(strip: Any) -> Iterator[Array]:
     first, last = strip.action_frame_start, strip.action_frame_end
-    keys = _keys(strip)
+    keys = _keys(strip, first, last)
     keys = keys[(keys[:, 0] >= first - 1e-3) & (keys[:, 0] <= last + 1e-3)]
     within = last - keys[:, 0] if strip.use_reverse else keys[:, 0] - first
     for lap in range(math.ceil(strip.repeat)):
@@ -153,7 +172,7 @@ def _strip_keys(strip: Any) -> Iterator[Array]:
         yield np.stack([times, keys[:, 1]], axis=-1)[times <= strip.frame_end + 1e-3]
 
 
-def _strips(data: Any, *, muted: bool = False) -> Iterator[Any]:
+def strips_of(data: Any, *, muted: bool = False) -> Iterator[Any]:
     solo = [track for track in data.nla_tracks if track.is_solo and not muted]
     pending = [s for t in solo or data.nla_tracks if muted or solo or not t.mute for s in t.strips]
     while pending:

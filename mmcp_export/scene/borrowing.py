@@ -62,6 +62,7 @@ class _Channel:
     """One animated property."""
 
     def __init__(self, block: ID, path: str) -> None:
+        self.path = path
         self._custom = path.endswith('"]')
         head, _, self.name = path.rpartition('["' if self._custom else ".")
         if self._custom:
@@ -71,6 +72,13 @@ class _Channel:
     def get(self) -> Any:
         value = self.owner[self.name] if self._custom else getattr(self.owner, self.name)
         return value if isinstance(value, str) or not hasattr(value, "__len__") else tuple(value)
+
+    def neutral(self) -> Any:
+        """A bone's rest value or a custom property's default, or None for anything else."""
+        if self._custom:
+            default = self.owner.id_properties_ui(self.name).as_dict().get("default")
+            return tuple(default) if isinstance(default, list) else default
+        return _AT_REST.get(self.name) if isinstance(self.owner, bpy.types.PoseBone) else None
 
     def set(self, value: Any) -> None:
         if self.get() == value:
@@ -115,8 +123,8 @@ def playhead(scene: Scene) -> Iterator[None]:
 
 
 @contextmanager
-def playing(rig: Object, action: Action) -> Iterator[None]:
-    """The rig plays `action` alone. Bones that only its own animation moves go to rest."""
+def playing(rig: Object, action: Action, *, alone: bool = True) -> Iterator[None]:
+    """The rig plays `action`: `alone`, or on top of its NLA as it would if assigned."""
     slot = actions.slot_for(action, rig)
     if not actions.moves(action, rig):
         message = f'The action "{action.name}" has no channel of "{rig.name}".'
@@ -128,8 +136,13 @@ def playing(rig: Object, action: Action) -> Iterator[None]:
             rig.animation_data_create()
             stack.callback(rig.animation_data_clear)
         data: Any = rig.animation_data
+        # Leaving tweak mode would fit a strip to its action.
+        for strip in actions.strips_of(data, muted=True) if data.use_tweak_mode else ():
+            stack.enter_context(setting(strip, "use_sync_length", False))
         stack.enter_context(setting(data, "use_tweak_mode", False))
-        stack.enter_context(setting(data, "use_nla", False))
+        stack.enter_context(setting(data, "use_nla", data.use_nla and not alone))
+        for track in data.nla_tracks:
+            stack.enter_context(setting(track, "is_solo", False))
         stack.enter_context(setting(data, "action_influence", 1.0))
         stack.enter_context(setting(data, "action_blend_type", "REPLACE"))
         for name in ("last_slot_identifier", "action_slot") if actions.SLOTTED else ():
@@ -137,10 +150,21 @@ def playing(rig: Object, action: Action) -> Iterator[None]:
         stack.enter_context(setting(data, "action", action))
         if actions.SLOTTED:
             data.action_slot = slot
-        for channel, _ in _channels(rig, own):
-            if isinstance(channel.owner, bpy.types.PoseBone) and channel.name in _AT_REST:
-                channel.set(_AT_REST[channel.name])
+        if alone:
+            _unplay(rig, own)
         yield
+
+
+def _unplay(rig: Object, curves: list[FCurve]) -> None:
+    """Undo what the rig's own animation has set, which depends on where the playhead is."""
+    first = {(c.data_path, c.array_index): c.evaluate(c.range()[0]) for c in reversed(curves)}
+    for channel, value in _channels(rig, curves):
+        if (neutral := channel.neutral()) is None and isinstance(value, tuple):
+            neutral = tuple(type(v)(first.get((channel.path, i), v)) for i, v in enumerate(value))
+        elif neutral is None and not isinstance(value, str):
+            neutral = type(value)(first.get((channel.path, 0), value))
+        with suppress(AttributeError, TypeError):
+            channel.set(neutral)
 
 
 def _put_back(owner: Any, name: str, value: Any) -> None:

@@ -63,11 +63,15 @@ def assign(owner: Object, action: Action) -> None:
         track.is_solo = False
 
 
-def held_object(rig: Object) -> list[Channel]:
-    """Keys that hold the object still, where its present animation moves it."""
+def held_object(rig: Object, frame: float) -> list[Channel]:
+    """Keys that hold the object as it is on `frame`, where its present animation moves it."""
     moved = {curve.data_path for curve in actions.all_curves(rig)}
-    paths = [path for path in _OBJECT_CHANNELS if path in moved]
-    return [("Object Transforms", path, np.array([getattr(rig, path)])) for path in paths]
+    paths = [path for name in _OBJECT_CHANNELS for path in (name, f"delta_{name}") if path in moved]
+    values = {path: np.array([getattr(rig, path)]) for path in paths}
+    for curve in actions.played_curves(rig.animation_data) if paths else ():
+        if curve.data_path in values and not curve.mute:
+            values[curve.data_path][0, curve.array_index] = curve.evaluate(frame)
+    return [("Object Transforms", path, row) for path, row in values.items()]
 
 
 def pose_channels(

@@ -185,6 +185,9 @@ class MMCP_PG_settings(PropertyGroup):
     height: _number("Height", "Scale the skeleton to this many metres, or 0 to leave it", min=0)
     use_rest_frame: _flag("Rest Frame", "Take the pose of a frame as the rest pose")
     rest_frame: _whole("Rest Frame", "The frame on which the character stands", default=1)
+    rest_action: _link(
+        "Of Action", "The action of the rest frame. Leave empty for the exported one", Action
+    )
     roles: props.PointerProperty(
         name="Roles",
         description="The bones that you have given a role",

@@ -33,7 +33,12 @@ class Samples:
 
 @contextmanager
 def staged(
-    rig: Object, scene: Scene, props: Sequence[Object] = (), action: Action | None = None
+    rig: Object,
+    scene: Scene,
+    props: Sequence[Object] = (),
+    action: Action | None = None,
+    *,
+    alone: bool = True,
 ) -> Iterator["Stage"]:
     """The rig in its animated pose, whatever its mode and visibility. All is as before after."""
     with ExitStack() as stack:
@@ -42,7 +47,7 @@ def staged(
         bones = armature.read_bones(rig)
         stack.enter_context(borrowing.setting(rig.data, "pose_position", "POSE"))
         if action:
-            stack.enter_context(borrowing.playing(rig, action))
+            stack.enter_context(borrowing.playing(rig, action, alone=alone))
         yield Stage(rig, scene, bones, props, stack)
 
 

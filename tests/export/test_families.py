@@ -41,3 +41,14 @@ def test_a_family_is_read_and_mapped(scene, export, strict_server, family, root,
     fitted = export("--capabilities", strict_server.url, "--key-poses")
     assert [fitted.mapping[joint] for joint in JOINTS] == bones.split()
     assert max(limb_errors(fitted, rig)) < 0.5
+
+
+def test_a_second_copy_of_each_leg_is_not_the_other_leg(scene, export):
+    layout, parts = families.mmd(), ("足", "ひざ", "足首", "つま先")
+    legs = {side + part for side in "左右" for part in parts}
+    for name in legs:
+        parent, head, tail = layout[name]
+        layout[name + "D"] = parent + "D" * (parent in legs), head, tail
+    rigs.add_rig(layout)
+    result = export()
+    assert (result.heading, result.problems) == (0, set())

@@ -202,3 +202,47 @@ def test_a_damaged_answer_gets_findings_and_changes_nothing(dancer, echo):
             refused += 1
             assert before == (set(bpy.data.actions), set(bpy.data.objects))
     assert refused > 30
+
+
+def push_down(rig):
+    data = rig.animation_data
+    data.nla_tracks.new().strips.new("Old", 1, data.action)
+    data.action = None
+
+
+def test_strips_below_the_new_action_do_not_move_it(dancer, echo):
+    bpy.context.scene.render.fps = 30
+    key(dancer, "delta_location", {1: (0, 0, 0), 20: (3, 0, 0)})
+    push_down(dancer)
+    before = record(dancer)
+    assert bring(echo(), dancer) == set()
+    assert drift(dancer, before) < 1e-4
+
+
+def test_a_constraint_that_a_strip_turns_on_is_not_missed(dancer, echo):
+    reach = dancer.pose.bones["Forearm.L"].constraints.new("IK")
+    reach.target, reach.chain_count = add_object("Target"), 2
+    key(reach, "influence", {1: 0, 20: 1})
+    push_down(dancer)
+    bpy.context.scene.frame_set(1)
+    reach.enabled = False
+    path = echo()
+    reach.enabled = True
+    assert bring(path, dancer) == {"plain-copy"}
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_rest_frame_outlives_the_action_that_is_replaced(dancer, echo, named):
+    bpy.context.scene.render.fps = 30
+    dancer.mmcp.use_rest_frame, dancer.mmcp.rest_frame = True, 8
+    dancer.mmcp.action = dancer.animation_data.action if named else None
+    before, path = record(dancer), echo()
+    for _ in range(2):
+        assert bring(path, dancer) == set()
+        assert drift(dancer, before) < 1e-4
+
+
+def test_a_rig_that_has_changed_since_the_export_is_told(dancer, echo):
+    path = echo()
+    dancer.scale = 2, 2, 2
+    assert bring(path, dancer) == {"rest-differs"}

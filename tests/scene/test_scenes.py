@@ -417,3 +417,34 @@ def test_a_mesh_stands_for_its_armature(hero, export, tmp_path):
     result = export("--armature", "Skin")
     assert "Toe.L" in result.parents
     assert (tmp_path / "menu.mmcp.json").read_bytes() == result.path.read_bytes()
+
+
+def test_keys_that_cycle_are_all_sent(hero, export):
+    key(hero, "location", {1: (0, 0, 0), 4: (1, 0, 0), 9: (0, 0, 0)})
+    for curve in _curves(hero):
+        curve.modifiers.new("CYCLES")
+    result = export("--key-poses")
+    assert key_frames(result) == [0, 3, 8, 11, 16, 19]
+    assert_matches(result, hero)
+
+
+def test_a_named_action_does_not_depend_on_the_playhead(dancer, export):
+    dance, dancer.animation_data.action = dancer.animation_data.action, None
+    key(dancer, "location", {1: (0, 0, 0), 20: (5, 0, 0)})
+    requests = []
+    for frame in (1, 20):
+        bpy.context.scene.frame_set(frame)
+        requests.append(export("--action", dance.name, "--reference").request)
+    assert requests[0] == requests[1]
+    assert dancer.location.x == 5
+
+
+def test_a_strip_that_is_being_tweaked_keeps_its_length(dancer, export):
+    data = dancer.animation_data
+    track = data.nla_tracks.active = data.nla_tracks.new()
+    strip = track.strips.new("Dance", 1, data.action)
+    data.action, strip.use_sync_length, strip.select, track.select = None, True, True, True
+    data.use_tweak_mode = True
+    rigs.dance(dancer, frames=[50])
+    export("--action", strip.action.name)
+    assert (strip.frame_end, strip.use_sync_length, data.use_tweak_mode) == (20, True, True)

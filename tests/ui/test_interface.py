@@ -52,8 +52,8 @@ def test_the_preview_steps_nothing_and_finds_the_anatomy_once(dancer):
 def test_the_preview_follows_edited_bones(hero):
     assert glance(hero).heading == 0
     bpy.ops.object.mode_set(mode="EDIT")
-    for side in "LR":
-        hero.data.edit_bones[f"Toe.{side}"].head.y = 0.15
+    for bone in hero.data.edit_bones:
+        bone.head.y, bone.tail.y = -bone.head.y, -bone.tail.y
     bpy.ops.object.mode_set(mode="OBJECT")
     assert glance(hero).heading == math.pi
 

@@ -15,6 +15,8 @@ class MMCP_PT_character(Section):
         for name in ("bones", "up", "rest_rotations"):
             layout.prop(stored, name)
         optional(layout, stored, "use_rest_frame", "rest_frame", "Rest Frame")
+        if stored.use_rest_frame:
+            layout.prop(stored, "rest_action")
         column = layout.column(align=True)
         row = column.row(align=True)
         row.active = not stored.height
