@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from ..findings import Refusal, refusal
+from ..findings import Refusal, error, refusal
 from ..protocol.server import is_address
 from . import arguments, terminal
 
@@ -36,6 +36,10 @@ def _run(argv: Sequence[str], online: bool) -> int:
     except Refusal as refused:
         terminal.tell("", refused.findings)
         return 1
+    except OSError as problem:
+        with suppress(OSError):
+            terminal.tell("", [error("system-error", f"{problem}.")])
+        return 1
     except KeyboardInterrupt:
         terminal.complain("Stopped.")
         return INTERRUPTED
@@ -48,7 +52,7 @@ def _run(argv: Sequence[str], online: bool) -> int:
 
 def inside_blender(argv: Sequence[str], *, online: bool = True) -> int:
     """Like `main`, for the routes through Blender, on which `export` need not be said."""
-    said = argv[:1] and argv[0] in arguments.COMMANDS
+    said = argv[:1] and argv[0] in (*arguments.COMMANDS, "--version")
     return _run(argv if said else ["export", *argv], online)
 
 

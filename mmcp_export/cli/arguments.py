@@ -47,7 +47,13 @@ def parse(argv: Sequence[str]) -> Namespace:
     _inspect(command("inspect", "inspecting", "Show what a request says."))
     _send(command("send", "sending", "Send a request to a server, and save its answer."))
     _import(command("import", "importing", "Bring a request or an answer into a .blend."))
-    args = parser.parse_args(_joined(argv))
+    args, more = parser.parse_known_args(_joined(argv))
+    # argparse takes only one run of plain words, and files may also follow an option.
+    files = getattr(args, "inputs", getattr(args, "files", None))
+    if more and (files is None or any(word.startswith("-") and word != "-" for word in more)):
+        commands.choices[args.command].error(f"unrecognized arguments: {' '.join(more)}")
+    if files is not None:
+        files += more
     if conflict := _conflict(args):
         commands.choices[args.command].error(conflict)
     return args
@@ -75,6 +81,10 @@ def _conflict(args: Namespace) -> str | None:
     if args.command == "send" and args.output.suffix.lower() != ".gltf":
         return "OUT must end in .gltf"
     if args.command == "export":
+        if args.action and args.all_actions:
+            return "--action cannot go with --all-actions"
+        if args.key_poses is False and args.key_frames is not None:
+            return "--key-frames cannot go with --no-key-poses"
         if args.bundle and args.skip_existing:
             return "--bundle writes every batch anew, so it cannot go with --skip-existing"
         if args.report and args.report.suffix.lower() != ".json":
@@ -90,7 +100,9 @@ def _capabilities(parser: Any, purpose: str) -> None:
 
 
 def _output(parser: ArgumentParser, summary: str) -> None:
-    parser.add_argument("-o", "--output", metavar="OUT", type=Path, required=True, help=summary)
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", type=values.output, required=True, help=summary
+    )
 
 
 def _export(parser: ArgumentParser) -> None:
@@ -122,6 +134,7 @@ def _character(parser: ArgumentParser) -> None:
     summary = "make a joint of the model's skeleton follow a bone"
     add("--map", type=values.pair, action="append", metavar="JOINT=BONE", help=summary)
     add("--frames", type=values.frames, metavar="A:B", help="the first and the last scene frame")
+    add("--action", metavar="NAME", help="this action alone, over its own range")
     add("--model", type=values.words, metavar="ID", help="the model (default: kimodo-soma-rp)")
 
 
@@ -134,9 +147,7 @@ def _shot(group: Any) -> None:
     what("--video", metavar="URL|FILE", help="a video reference")
     what("--reference", action="store_true", help="the rig's animation, as a motion reference")
     what("--reference-rig", metavar="NAME", help="another rig's animation, as a motion reference")
-    played = group.add_mutually_exclusive_group().add_argument
-    played("--action", metavar="NAME", help="play this action alone, over its own range")
-    played("--all-actions", action="store_true", help="one request for each action")
+    add("--all-actions", action="store_true", help="one request for each action")
     add("--fps", type=between(0.01, 1000), help="retime the request to this rate")
     way = group.add_mutually_exclusive_group().add_argument
     way("--path", choices=("start", "travel", "none"), help="the root path, from the rig itself")
@@ -150,6 +161,8 @@ def _shot(group: Any) -> None:
     summary = "a bone follows an object; may be repeated"
     add("--pin", type=values.pin, action="append", metavar="BONE=OBJECT[@A:B]", help=summary)
     add("--ground", metavar="COLLECTION", help="measure the ground's height along the route")
+    add("--no-ground", dest="ground", action="store_const", const="", help="send no stored ground")
+    add("--no-pins", dest="pin", action="store_const", const=[], help="send no stored pins")
 
 
 def _model(group: Any) -> None:

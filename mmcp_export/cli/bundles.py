@@ -1,6 +1,7 @@
 """Pack requests into batch bodies, within the limits on their count and size."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +61,7 @@ class Bundler:
     def leftover(self) -> Path | None:
         """A batch of an earlier, longer run, which this run did not replace."""
         path = self._path(self._count + 1)
-        return path if path.exists() else None
+        return path if os.path.lexists(path) else None
 
     def _path(self, number: int) -> Path:
         output = self._output

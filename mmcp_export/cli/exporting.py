@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from ..export.naming import SEPARATOR, Names, safe_name
-from ..findings import Refusal, failed, warning
+from ..export.naming import safe_name
+from ..findings import Finding, failed, warning
 from ..protocol.files import write_text
-from ..protocol.request import SUFFIX
-from . import inputs, pool, terminal
+from . import inputs, outputs, pool, terminal
 from .bundles import Bundler
 from .inputs import Source
 from .journal import Journal
@@ -22,13 +21,14 @@ REPORT_VERSION = 1
 
 
 def run(args: Namespace) -> int:
-    sources = inputs.apart(inputs.expand(args.inputs, inputs.SCENE_SUFFIXES))
+    sources = inputs.expand(args.inputs, inputs.SCENE_SUFFIXES)
+    sources = sources if args.bundle else outputs.apart(sources)
     if len(sources) > 1 and args.output.suffix.lower() == ".json" and not args.bundle:
         terminal.complain(
             f"mmcp-export export: OUT is one file, for {len(sources)} inputs. Make it a folder."
         )
         return 2
-    job = _Run(args, len(sources) > 1)
+    job = _Run(args, sources)
     try:
         if args.inputs:
             index, count = args.shard or (1, 1)
@@ -41,8 +41,9 @@ def run(args: Namespace) -> int:
 
 
 class _Run:
-    def __init__(self, args: Namespace, batch: bool) -> None:
-        self.args, self.batch = args, batch
+    def __init__(self, args: Namespace, sources: list[Source]) -> None:
+        self.args, self.batch = args, len(sources) > 1 or bool(args.shard)
+        self._outputs = outputs.Outputs(args, sources)
         self.results: dict[Source, Result] = {}
         self._document = capabilities_document(args.capabilities)
         self._overrides = overrides_of(args, self._document)
@@ -103,9 +104,7 @@ class _Run:
         if self._bundler:
             self._bundle(self._bundler)
         else:
-            names = Names()
-            for item in self._passed(result):
-                self._save(item, source, names)
+            self._outputs.save(source, self._passed(result))
             self._conclude(source, result)
         self._progress()
 
@@ -117,19 +116,6 @@ class _Run:
                 yield item
             item.text = None
 
-    def _save(self, item: Item, source: Source, names: Names) -> None:
-        wanted = SEPARATOR.join([source.stem, *map(safe_name, item.name_parts)])
-        if (name := names.claim(wanted)) != wanted:
-            message = f'Its output would collide with another, so it is named "{name}".'
-            item.findings.append(warning("renamed", message, "Rename one of them."))
-        path = self.args.output if self._one_file else self.args.output / f"{name}{SUFFIX}"
-        try:
-            if not failed(item.findings, strict=self.args.strict):
-                write_text(path, item.text or "")
-                item.output = str(path)
-        except Refusal as refused:
-            item.findings += refused.findings
-
     def _bundle(self, bundler: Bundler) -> None:
         """Bundle in the order of the inputs, whichever worker is first."""
         while self._unbundled and self.results[self._unbundled[0]].status != "not-run":
@@ -139,7 +125,9 @@ class _Run:
     def _conclude(self, source: Source, result: Result) -> None:
         result.status = "failed" if failed(result.all_findings, strict=self.args.strict) else "ok"
         if self._journal and result.status == "ok":
+            stale = self._journal.superseded(source, result)
             self._journal.record(source, result)
+            result.findings += map(_stale, stale)
         chatty = self.args.verbose or not self.batch
         terminal.tell(str(source.path), result.findings)
         for item in result.items:
@@ -160,16 +148,13 @@ class _Run:
     def finish(self) -> None:
         if self._bundler:
             self._bundler.flush()
+            if (old := self._bundler.leftover()) and self.results and not self._unbundled:
+                next(reversed(self.results.values())).findings.append(_stale(old))
             for source, result in self.results.items():
                 if source in self._unbundled:
                     result.status = "not-run"
                 else:
                     self._conclude(source, result)
-            if old := self._bundler.leftover():
-                message = f'"{old}" is from an earlier run.'
-                terminal.tell(
-                    "", [warning("stale-batch", message, "Delete it and those after it.")]
-                )
         terminal.clear_progress()
         counts = Counter(result.status for result in self.results.values())
         summary = {status: counts[status] for status in ("ok", "skipped", "failed", "not-run")}
@@ -185,3 +170,8 @@ class _Run:
             entries = [report_entry(str(s.path), result) for s, result in self.results.items()]
             report = {"version": REPORT_VERSION, "summary": summary, "inputs": entries}
             write_text(self.args.report, json.dumps(report, indent=2) + "\n")
+
+
+def _stale(path: Path) -> Finding:
+    message = f'"{path}" is left from an earlier run, and this run does not make it.'
+    return warning("stale-output", message, "Delete it, unless you still want it.")

@@ -33,7 +33,7 @@ def _open(path: Path | None) -> None:
     try:
         if path:
             loading.load(path)
-        else:
+        elif not (bpy.app.binary_path and bpy.data.filepath):  # Blender was given a file to open.
             loading.empty_scene()
     except Refusal as refused:
         raise refused.about(str(path)) from None

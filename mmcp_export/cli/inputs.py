@@ -1,16 +1,16 @@
 """Expand files, folders and globs, and give each file a place in the output folder."""
 
+import errno
 import glob
 import os
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from ..export.naming import SEPARATOR, Names, folded, safe_name
-from ..findings import Finding, error, listed, warning
+from ..export.naming import safe_name
+from ..findings import Finding, error, listed
 from ..protocol.files import cannot_read
 
 SCENE_SUFFIXES = (".blend", ".fbx", ".glb", ".gltf", ".bvh")
@@ -27,7 +27,7 @@ class Source:
 
 def expand(words: Sequence[str], suffixes: tuple[str, ...]) -> list[Source]:
     """Each file once, in a stable order. What names no file becomes a source with an error."""
-    several = sum(os.path.isdir(word) for word in words) > 1  # noqa: PTH112
+    several = sum(map(_is_folder, words)) > 1
     found: dict[str, Source] = {}
     for word in words:
         for source in list(_sources(word, suffixes, several)) or [_nothing(word, suffixes)]:
@@ -42,7 +42,7 @@ def _nothing(word: str, suffixes: tuple[str, ...]) -> Source:
 
 def _sources(word: str, suffixes: tuple[str, ...], several: bool) -> Iterator[Source]:
     path = Path(word)
-    if os.path.isdir(word):  # noqa: PTH112
+    if _is_folder(word):
         yield from _walk(path, suffixes, path.resolve().name if several else "")
     elif os.path.lexists(word) or not _MAGIC.search(word):
         yield Source(path, safe_name(path.stem))
@@ -50,10 +50,23 @@ def _sources(word: str, suffixes: tuple[str, ...], several: bool) -> Iterator[So
         base = Path(*takewhile(lambda part: not _MAGIC.search(part), path.parts))
         for match in sorted(map(Path, glob.glob(_any_case(word), recursive=True))):  # noqa: PTH207
             place = match.relative_to(base)
-            if match.is_dir():
+            if _is_folder(match):
                 yield from _walk(match, suffixes, str(place))
             elif match.name.lower().endswith(suffixes):
                 yield Source(match, _stem(place))
+        # A glob passes over a folder that it may not read, and says nothing.
+        for folder in sorted(glob.glob(str(path.parent), recursive=True)):  # noqa: PTH207
+            if _is_folder(folder) and not os.access(folder, os.R_OK | os.X_OK):
+                yield _unread(PermissionError(errno.EACCES, os.strerror(errno.EACCES), folder))
+
+
+def _is_folder(path: str | Path) -> bool:
+    """Unlike `Path.is_dir`, this never raises. A lone dash is standard input."""
+    return path != "-" and os.path.isdir(path)  # noqa: PTH112
+
+
+def _unread(problem: OSError) -> Source:
+    return Source(Path(problem.filename), findings=cannot_read(problem.filename, problem).findings)
 
 
 def _any_case(pattern: str) -> str:
@@ -76,38 +89,8 @@ def _walk(folder: Path, suffixes: tuple[str, ...], prefix: str) -> Iterator[Sour
             if name.lower().endswith(suffixes) and not name.startswith("."):
                 path = Path(parent, name)
                 yield Source(path, _stem(Path(prefix) / path.relative_to(folder)))
-    for problem in unread:
-        yield Source(
-            Path(problem.filename), findings=cannot_read(problem.filename, problem).findings
-        )
+    yield from map(_unread, unread)
 
 
 def _stem(place: Path) -> str:
     return "/".join(map(safe_name, (*place.parent.parts, place.stem)))
-
-
-def apart(sources: list[Source]) -> list[Source]:
-    """The sources with stems whose outputs cannot meet, whatever characters the files hold."""
-    counts = Counter(folded(source.stem) for source in sources if source.stem)
-
-    def clashes(stem: str) -> bool:
-        """Whether another file has this stem, or could add a character's name and get it."""
-        starts = (stem[: match.start()] for match in re.finditer(f"(?={SEPARATOR})", stem))
-        return counts[folded(stem)] > 1 or any(folded(start) in counts for start in starts)
-
-    names = Names()
-    for source in sources:
-        if not clashes(source.stem):
-            names.claim(source.stem)
-    result = []
-    for source in sources:
-        if source.stem and clashes(source.stem):
-            folder, bar, name = source.stem.rpartition("/")
-            name = re.sub("_{2,}", "_", f"{name}_{safe_name(source.path.suffix[1:].lower())}")
-            stem = names.claim(folder + bar + name)
-            message = f'Its output would collide with another file\'s, so it is named "{stem}".'
-            source = Source(
-                source.path, stem, (warning("renamed", message, "Rename one of them."),)
-            )
-        result.append(source)
-    return result

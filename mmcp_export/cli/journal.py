@@ -1,7 +1,9 @@
 """Remember what each output was made from, so that a run can be resumed."""
 
+import glob
 import hashlib
 import json
+import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
@@ -34,11 +36,13 @@ class Journal:
             [__version__, one_file, options, capabilities], default=repr, sort_keys=True
         )
         self._recipes: dict[str, str] = {}
+        paths = sorted(glob.glob(f"{_NAME}*", root_dir=folder))  # noqa: PTH207
         self._entries = {
-            e["recipe"]: e for path in folder.glob(f"{_NAME}*") for e in _entries(path)
+            entry["recipe"]: entry for name in paths for entry in _entries(folder / name)
         }
+        self._latest = {entry["input"]: entry for entry in self._entries.values()}
         latest = {entry["stem"]: entry for entry in _entries(self._path)}
-        if self._path.exists():
+        if latest:
             with suppress(Refusal):
                 write_text(self._path, "".join(json.dumps(e) + "\n" for e in latest.values()))
 
@@ -61,6 +65,17 @@ class Journal:
             self._recipes[source.stem] = hashlib.sha256(text.encode()).hexdigest()
         return self._recipes[source.stem]
 
+    def superseded(self, source: Source, result: Result) -> list[Path]:
+        """The files that this input gave last time, and no longer gives."""
+        with suppress(KeyError, TypeError):
+            entry = self._latest[os.path.realpath(source.path)]
+            names = (item["output"] for item in entry["result"]["items"])
+            unchanged = (n for n in names if _digest(self._folder / n) == entry["files"][n])
+            return [
+                self._folder / n for n in unchanged if str(self._folder / n) not in result.outputs
+            ]
+        return []
+
     def record(self, source: Source, result: Result) -> None:
         plain = asdict(result)
         for item in plain["items"]:
@@ -69,6 +84,7 @@ class Journal:
         paths += [str(Path(path).absolute()) for path in result.companions]
         files = {path: _digest(self._folder / path) for path in paths}
         entry = {
+            "input": os.path.realpath(source.path),
             "stem": source.stem,
             "recipe": self.recipe(source),
             "files": files,
@@ -85,7 +101,7 @@ def _entries(path: Path) -> Iterator[dict[str, Any]]:
         for line in path.read_bytes().splitlines():
             with suppress(ValueError, KeyError, TypeError):
                 entry = json.loads(line)
-                if isinstance(entry["recipe"], str) and isinstance(entry["stem"], str):
+                if all(isinstance(entry[key], str) for key in ("recipe", "stem", "input")):
                     yield entry
 
 

@@ -94,6 +94,7 @@ def capabilities_document(source: str | None) -> Any:
         try:
             document = read_json(source).value
         except Refusal as refused:
-            raise refused.about("--capabilities") from None
+            hint = " (an address starts with http:// or https://)" if ":" in source[2:] else ""
+            raise refused.about(f"--capabilities{hint}") from None
     parse_capabilities(document)
     return document

@@ -10,7 +10,7 @@ from bpy.types import Object
 
 from ..export import pipeline
 from ..export.stored import stored_settings
-from ..findings import Refusal, listed, refusal, warning
+from ..findings import Refusal, info, listed, refusal, warning
 from ..scene import actions, armature, loading
 from ..scene.stage import Progress
 from .results import Item, Result
@@ -32,29 +32,15 @@ def export_scene(
     result, scene = Result(), bpy.context.scene
     assert scene
     try:
-        rigs = chosen_rigs(args.armature, args.reference_rig)
-        if not rigs:
-            raise refusal(
-                "no-armature", "There is no armature.", "Export a file with a rigged character."
-            )
-        plans = [(rig, action) for rig in rigs for action in _actions(rig, args, rigs, result)]
-        if len(plans) > 1 and is_one_file(args):
-            what = "armatures" if len(rigs) > 1 else "actions"
-            names = (
-                listed(rig.name for rig in rigs) if len(rigs) > 1 else listed(a for _, a in plans)
-            )
-            cure = f"Pick one with --{what[:-1]}, or make OUT a folder."
-            raise refusal(
-                "ambiguous", f"OUT is one file, and there are several {what}: {names}.", cure
-            )
+        plans = _plans(args, result)
     except Refusal as refused:
         result.findings += refused.findings
         return result
+    several = len(_cast()) > 1
     for rig, action in plans:
-        outcome = pipeline.build(
-            rig, scene, {**overrides, **({"action": action} if action else {})}, progress
-        )
-        parts = [rig.name] * (len(rigs) > 1) + [action] * bool(action)
+        own = {**overrides, "action": action} if action else overrides
+        outcome = pipeline.build(rig, scene, own, progress)
+        parts = [rig.name] * several + [action] * bool(action)
         played = action or args.action
         result.items.append(
             Item(rig.name, played, parts, outcome.text, outcome.findings, outcome.mapping)
@@ -65,20 +51,41 @@ def export_scene(
     return result
 
 
-def is_one_file(args: Namespace) -> bool:
-    return bool(args.output.suffix.lower() == ".json" and not args.bundle)
+def _plans(args: Namespace, result: Result) -> list[tuple[Object, str]]:
+    """The rig and the action of each request."""
+    one_file = args.output.suffix.lower() == ".json" and not args.bundle
+    rigs = chosen_rigs(args.armature) if args.armature or one_file or not args.inputs else _cast()
+    if not args.armature and (others := [rig.name for rig in _cast() if rig not in rigs]):
+        message = f"Characters of other scenes are not exported: {listed(others)}."
+        result.findings.append(info("other-scenes", message, "Name one with --armature."))
+    if args.reference_rig:
+        rigs = [rig for rig in rigs if rig != armature.named_armature(args.reference_rig)] or rigs
+    if not rigs:
+        if lost := [library.filepath for library in bpy.data.libraries if library.is_missing]:
+            message = f"There is no armature, and the library {listed(lost)} is missing."
+            raise refusal("no-armature", message, "Put it back, or relocate it in Blender.")
+        raise refusal("no-armature", "There is no armature.", "Export a rigged character.")
+    plans = [(rig, action) for rig in rigs for action in _actions(rig, args, rigs, result)]
+    if len(plans) > 1 and one_file:
+        what = "armature" if len(rigs) > 1 else "action"
+        names = listed(rig.name for rig in rigs) if rigs[1:] else listed(name for _, name in plans)
+        message = f"OUT is one file, and there are several {what}s: {names}."
+        raise refusal("ambiguous", message, f"Pick one with --{what}, or make OUT a folder.")
+    return plans
 
 
-def chosen_rigs(name: str | None, reference: str | None = None) -> list[Object]:
-    """The named rig, or else the characters of the open scene, or else those of any scene."""
+def chosen_rigs(name: str | None) -> list[Object]:
+    """The named rig, or else the characters of the open scene, or else those of the file."""
     if name:
         return [armature.named_armature(name)]
     assert bpy.context.scene
-    rigs = armature.characters_in(bpy.context.scene.objects)
-    rigs = rigs or armature.characters_in(obj for scene in bpy.data.scenes for obj in scene.objects)
-    rigs = rigs or armature.armatures_in(bpy.data.objects)
-    shown = armature.named_armature(reference) if reference else None
-    return [rig for rig in rigs if rig != shown] or rigs
+    return armature.characters_in(bpy.context.scene.objects) or _cast()
+
+
+def _cast() -> list[Object]:
+    """The characters of every scene or, if there are none, any armature in the file."""
+    staged = armature.characters_in(obj for scene in bpy.data.scenes for obj in scene.objects)
+    return staged or armature.armatures_in(bpy.data.objects)
 
 
 def _actions(rig: Object, args: Namespace, rigs: list[Object], result: Result) -> Iterator[str]:

@@ -2,9 +2,10 @@
 
 import json
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
-from ..findings import Finding, Refusal, failed, warning
+from ..findings import Finding, Refusal, error, failed, warning
 from ..protocol.capabilities import Capabilities, Limits, parse_capabilities
 from ..protocol.reader import read_json
 from ..protocol.validate import batch_limits, validate
@@ -21,6 +22,9 @@ def run(args: Namespace) -> int:
     for source in inputs.expand(args.files, (".json",)):
         name = str(source.path)
         findings = list(source.findings) or judged(name, capabilities)[1]
+        found_by_us = all(Path(word) != source.path for word in args.files)
+        if found_by_us and [finding.code for finding in findings] == ["foreign-file"]:
+            continue
         valid = not failed(findings, strict=args.strict)
         entries.append({"input": name, "valid": valid, "findings": [f.as_json() for f in findings]})
         if not args.json:
@@ -38,6 +42,8 @@ def judged(source: str, capabilities: Capabilities | None) -> tuple[Any, list[Fi
         document = read_json(source)
     except Refusal as refused:
         return None, list(refused.findings)
+    if kind := _other_kind(document.value):
+        return None, [error("foreign-file", f"This is {kind}, and not a request.")]
     findings = [*document.findings, *validate(document.value, capabilities)]
     limit = (batch_limits(capabilities) if capabilities else Limits()).max_request_bytes
     if document.size > limit and not any(
@@ -50,3 +56,10 @@ def judged(source: str, capabilities: Capabilities | None) -> tuple[Any, list[Fi
             warning("over-limit", message, "Use the send command, which drops the layout.")
         )
     return document.value, findings
+
+
+def _other_kind(value: Any) -> str | None:
+    if not isinstance(value, dict) or {"skeleton", "requests"} & set(value):
+        return None
+    kinds = {"asset": "a glTF file", "models": "a capabilities document", "inputs": "a report"}
+    return next((kind for key, kind in kinds.items() if key in value), None)

@@ -5,6 +5,7 @@ import math
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from ..export.settings import Pin, Waypoint, frame_list
@@ -53,6 +54,12 @@ def between(least: float, most: float, kind: type = float) -> Callable[[str], An
         raise ArgumentTypeError(f"{text!r} is not a {whole}number from {least:.10g} to {most:.10g}")
 
     return number
+
+
+def output(text: str) -> Path:
+    if text in ("", "-"):
+        raise ArgumentTypeError("it must name a file or a folder")
+    return Path(text)
 
 
 def words(text: str) -> str:

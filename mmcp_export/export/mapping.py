@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..findings import Finding, info, refusal
+from ..findings import Finding, info, listed, refusal, warning
 from ..geometry.body import Body, body_of
 from ..geometry.kinematics import joint_positions
 from ..geometry.retarget import Retarget, why_not_humanoid
@@ -20,9 +20,14 @@ def retarget_for(character: Character, skeleton: Skeleton, model: str) -> Retarg
     target, _ = body_of(figure_of(skeleton)[0])
     chosen = {}
     for joint, bone in character.settings.leaders.items():
-        if joint not in target.figure.names or character.joint(bone) == NONE:
-            message = f'"{joint}" cannot follow "{bone}": one of them is not in its skeleton.'
-            raise refusal("bad-mapping", message, "Correct or remove that mapping.", bone=bone)
+        if joint not in target.figure.names:
+            message = f'The mapping names "{joint}", which is not a joint of the model.'
+            raise refusal(
+                "bad-mapping", message, f"Its joints are {listed(target.figure.names, 99)}."
+            )
+        if character.joint(bone) == NONE:
+            message = f'"{joint}" cannot follow "{bone}", which is not a bone that is sent.'
+            raise refusal("bad-mapping", message, "Map it to a bone of the body.", bone=bone)
         chosen[target.figure.names.index(joint)] = character.joint(bone)
     return _retarget(character.body, target, chosen, model)
 
@@ -70,7 +75,7 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
         route=route,
         walker=None,
         keys=keys,
-        tracks=[_track(track, retarget) for track in shot.tracks],
+        tracks=[_track(track, retarget, findings) for track in shot.tracks],
         ground=None if shot.ground is None else shot.ground * scale,
     )
 
@@ -81,9 +86,14 @@ def _clip(clip: Clip, retarget: Retarget, model: Model) -> Clip:
     return Clip(retarget.target, retarget.motion(clip.motion, clip.places), None, clip.fps)
 
 
-def _track(track: Track, retarget: Retarget) -> Track:
+def _track(track: Track, retarget: Retarget, findings: list[Finding]) -> Track:
     if (joint := retarget.follower(track.joint)) == NONE:
         name = retarget.source.figure.names[track.joint]
         message = f'The pinned "{name}" has no joint in the model\'s skeleton.'
         raise refusal("bad-pin", message, "Pin a hand or a foot, or map a joint to it.", bone=name)
+    ends = {j for role, j in retarget.target.roles.items() if role.endswith(("hand", "foot"))}
+    if ends and ends.isdisjoint({joint, *retarget.target.tree.above(joint)}):
+        name = retarget.source.figure.names[track.joint]
+        message = f'"{name}" is pinned, and the open server takes pins on hands and feet only.'
+        findings.append(warning("unusual-pin", message, "Use a key pose for it.", bone=name))
     return Track(joint, track.frames, track.positions * retarget.scale)

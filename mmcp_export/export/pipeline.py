@@ -87,6 +87,9 @@ def _build(
         shot = mapping.retargeted(shot, retarget, model, findings)
     elif settings.rest_rotations == "bone":
         findings.append(_bone_form(shot))
+    if settings.leaders and not outcome.mapping:
+        message = "The mapping is not used, since the rig is sent as it is."
+        findings.append(info("mapping-unused", message, "It needs a model that cannot retarget."))
     fitted = fitting.within_counts(shot, model.limits if model else Limits())
     if model:
         most = model.limits.max_request_bytes

@@ -1,10 +1,10 @@
 """The request frames of key poses and pins."""
 
-from ..findings import Finding, refusal, warning
+from ..findings import Finding, info, refusal, warning
 from .settings import Pin
 from .timeline import Timeline
 
-_WIDEN = "Widen the range."
+_WIDEN = "Widen the range, if they are wanted."
 
 
 def key_frames(
@@ -22,8 +22,14 @@ def key_frames(
         findings.append(warning("no-keys", "There is no key pose to send.", cure))
     # A value that jumps between two frames shows its key only on the later one.
     late = {frame for frame, jumps in keys if jumps}
-    inside = (frame for frame, _ in keys if timeline.holds(frame))
-    return sorted({timeline.frame(frame, no_earlier=frame in late) for frame in inside})
+    inside = {frame for frame, _ in keys if timeline.holds(frame)}
+    frames = sorted({timeline.frame(frame, no_earlier=frame in late) for frame in inside})
+    if merged := len(inside) - len(frames):
+        message = (
+            f"At {timeline.fps:g} fps, {merged} of {len(inside)} keys fall on another's frame."
+        )
+        findings.append(info("keys-merged", message, "Each frame sends its own pose, once."))
+    return frames
 
 
 def pin_frames(pin: Pin, timeline: Timeline, findings: list[Finding]) -> range:

@@ -86,7 +86,7 @@ def frontness(branches: Branches, up: str, hind: Limbs, fore: Limbs) -> float:
         - _vote(place_of("tail"), (0.0, 2.0))
         + _vote(named("front", "arm", "hand") - named("hind"), (0.0, 3.0))
         + _vote(toes, (0.04, 1.3))
-        + _vote(highest / length(fore.middle - hind.middle), (0.5, 1.1))
+        + _vote(float(highest / length(fore.middle - hind.middle)), (0.5, 1.1))
         + tree.descends(*junctions[::-1])
         - tree.descends(*junctions)
     )

@@ -1,6 +1,7 @@
 """Find the pairs of limbs in a hierarchy, and the joints along each limb."""
 
 import math
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, combinations, pairwise
@@ -142,8 +143,8 @@ class Branches:
                 ):
                     pair = self.pair(a, b)
                     # Two chains in one place are a limb and its copy, not a left and a right.
-                    apart = math.dist(*(self.tip(chain).tolist() for chain in pair.chains))
-                    copies = max(apart, self.distance(a, b)) < 0.03 * pair.reach
+                    gaps = list(map(self.distance, *pair.chains))
+                    copies = len(gaps) > 2 and statistics.median(gaps) < 0.01 * pair.reach
                     if pair.likeness > 0.45 and not copies:
                         yield pair
 

@@ -22,7 +22,7 @@ from ..geometry.kinematics import Figure, Motion, joint_positions, world_turns
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
 from ..protocol.answer import Sample
-from ..scene import actions, armature, borrowing, keying, lookup
+from ..scene import actions, armature, borrowing, keying, loading, lookup
 from ..scene.properties import settings_of
 from ..scene.stage import staged
 from .rigs import Puppet, plain_rig
@@ -62,15 +62,19 @@ class MotionImport:
     ) -> None:
         self.name, self.scene, self.findings = name, scene, findings
         self.figure, self.motions = figure_and_motions(samples)
-        self._step = lookup.scene_fps(scene) / samples[0].fps
+        self._fps = samples[0].fps
         self._start = scene.frame_start
 
     def alone(self) -> Object:
         """Play the answer on a new armature of its own skeleton."""
+        if not bpy.data.actions and not bpy.data.armatures and self._fps >= 1:
+            loading.set_rate(self.scene, self._fps)
+            self.scene.frame_end = self._start + len(self.motions[0].root) - 1
         return self._on_plain(self.name, self.figure, None, list(self.figure.names), 1.0)
 
     def onto(self, rig: Object, settings: Settings) -> Object:
         """Play the answer on `rig` or, where keys cannot move that, on a plain copy."""
+        self.scene = armature.scene_of(rig, self.scene)
         self._start = timeline_of(self.scene, settings).start
         own_rest = rest_sample(rig, self.scene, settings)
         action = actions.named_action(settings.action) if settings.action else None
@@ -136,7 +140,7 @@ class MotionImport:
         return character, back.motion
 
     def _frames(self, motion: Motion) -> Array:
-        return self._start + np.arange(len(motion.root)) * self._step
+        return self._start + np.arange(len(motion.root)) * lookup.scene_fps(self.scene) / self._fps
 
     def _names(self) -> list[str]:
         several = len(self.motions) > 1
@@ -213,11 +217,15 @@ class MotionImport:
     def _play(self, rig: Object, made: list[Action]) -> None:
         for action in made:
             action.use_fake_user = True
-        keying.assign(rig, made[0])
+        if changed := keying.assign(rig, made[0]):
+            message = f"So that the motion plays as it is, these were reset: {', '.join(changed)}."
+            self.findings.append(warning("playback-reset", message))
         frames, motion = self._frames(self.motions[0]), self.motions[0]
         message = f'"{rig.name}" plays "{made[0].name}" on frames {frames[0]:g} to {frames[-1]:g}.'
         others = f"The other samples are {listed(a.name for a in made[1:])}." if made[1:] else ""
-        self.findings.append(info("imported", message, others))
+        if frames[-1] > self.scene.frame_end + 0.5:
+            others += f" The scene ends at frame {self.scene.frame_end}: extend it to see all."
+        self.findings.append(info("imported", message, others.strip()))
         if (
             len(frames) > 1
             and max(np.ptp(part, axis=0).max() for part in (motion.root, motion.turns)) < 1e-6

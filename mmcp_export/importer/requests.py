@@ -70,7 +70,7 @@ class RequestImport:
         elif abs(timeline.fps - timeline.scene_fps) > 1e-6:
             stored.fps = timeline.fps
             message = f"Its {timeline.fps:g} fps are laid onto the scene's {timeline.scene_fps:g}."
-            self.findings.append(info("retimed", message))
+            self.findings.append(info("retimed", message, "Its times may shift by a frame."))
         self._path()
         self.findings.append(
             info("imported", f'The request is now the armature "{self.plain.rig.name}".')

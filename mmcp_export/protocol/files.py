@@ -60,9 +60,12 @@ def check_writable(path: Path) -> None:
 
 def cannot_write(path: Path, problem: OSError) -> Refusal:
     cure = _CURES.get(problem.errno or 0, "Choose another output path.")
+    if isinstance(problem, FileExistsError | NotADirectoryError):
+        problem = OSError(errno.ENOTDIR, "a part of that path is a file, and not a folder")
     return refusal("cannot-write", f'Cannot write "{path}": {problem.strerror or problem}.', cure)
 
 
 def cannot_read(path: Path | str, problem: OSError) -> Refusal:
     message = f'Cannot read "{path}": {problem.strerror or problem}.'
-    return refusal("cannot-read", message, "Check the path.")
+    denied = isinstance(problem, PermissionError)
+    return refusal("cannot-read", message, f"Check the {'permissions' if denied else 'path'}.")

@@ -10,6 +10,12 @@ from .video import decoded_size
 
 RATE_TOLERANCE = 1e-3
 _REFIT = "Export with --capabilities, which fits the request to the model."
+_LEAVING_OUT = {
+    "ground_height": "--no-ground",
+    "effector_target": "--no-pins",
+    "pose_keyframe": "--no-key-poses",
+    "root_path": "--path none",
+}
 _LIMIT_CURES = {
     "max_duration_seconds": "Shorten the frame range (--frames).",
     "max_num_samples": "Ask for fewer samples.",
@@ -26,7 +32,8 @@ _LIMIT_CURES = {
 def over_limit(limits: Limits, name: str, amount: float, path: str) -> Iterator[Finding]:
     limit = getattr(limits, name)
     if limit is not None and amount > limit:
-        message = f"{amount:.10g} is over the limit {name}, {limit:.10g}."
+        unit = next((f" {word}" for word in ("seconds", "bytes", "frames") if word in name), "")
+        message = f"{round(amount, 3):.10g}{unit} is over the limit {name}, {limit:.10g}."
         yield error("over-limit", message, _LIMIT_CURES[name], path=path)
 
 
@@ -87,7 +94,8 @@ def _skeleton_faults(request: Request, model: Model) -> Iterator[Finding]:
 
 def _type_faults(kind: str, known: tuple[str, ...], model: Model, path: str) -> Iterator[Finding]:
     if kind not in known:
-        cure = f"Leave it out, or use another model. This one takes {listed(known) or 'none'}."
+        way = f" ({_LEAVING_OUT[kind]})" if kind in _LEAVING_OUT else ""
+        cure = f"Leave it out{way}, or use another model. This one takes {listed(known) or 'none'}."
         yield error("unsupported", f'"{model.id}" does not take "{kind}".', cure, path=path)
 
 

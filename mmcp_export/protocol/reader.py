@@ -20,6 +20,7 @@ from .files import cannot_read
 MAX_BYTES = 256 << 20
 MAX_DEPTH = 64
 STANDARD_INPUT = "-"
+_BINARY = (b"BLENDER", b"Kaydara", b"glTF", b"\x1f\x8b", b"\x28\xb5\x2f\xfd")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -62,6 +63,9 @@ def read_bytes(source: str | Path) -> bytes:
 
 
 def parse_json(data: bytes) -> Document:
+    if data.startswith(_BINARY):
+        message = "This is a Blender, FBX, glTF or compressed file, and not JSON."
+        raise refusal("not-json", message, "Give a request, or name a scene with --onto.")
     text, encoding = decode_text(data)
     if not text.strip():
         raise refusal("not-json", "The file is empty.")

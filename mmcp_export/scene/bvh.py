@@ -28,6 +28,8 @@ def tidy_bvh(data: bytes) -> tuple[str, float]:
             raise _fault(f"frame {number} has {len(row)} values for {channels} channels")
         for word in row:
             _number(word, f"frame {number}")
+    if not rows:
+        raise _fault("it has no frames")
     if len(rows) != int(timing[1]):
         raise _fault(f"it announces {timing[1]} frames and holds {len(rows)}")
     lines += ["MOTION", f"Frames: {len(rows)}", f"Frame Time: {seconds}", *map(" ".join, rows)]

@@ -16,6 +16,12 @@ from . import actions
 from .armature import data_of
 
 _LINEAR = 1
+_PLAIN_PLAYBACK = {
+    "use_tweak_mode": False,
+    "action_blend_type": "REPLACE",
+    "action_influence": 1,
+    "action_extrapolation": "HOLD",
+}
 _OBJECT_CHANNELS = (
     "location",
     "rotation_euler",
@@ -49,18 +55,25 @@ def new_action(name: str, owner: Object, frames: Array, channels: list[Channel])
     return action
 
 
-def assign(owner: Object, action: Action) -> None:
-    """Make `action` the one that plays. The action that it replaces stays in the file."""
+def assign(owner: Object, action: Action) -> list[str]:
+    """Make `action` the one that plays, and name the settings that were in its way.
+
+    The action that it replaces stays in the file.
+    """
     data: Any = owner.animation_data or owner.animation_data_create()
-    data.use_tweak_mode = False
+    wanted = [(data, name, value) for name, value in _PLAIN_PLAYBACK.items()]
+    wanted += [(track, "is_solo", False) for track in data.nla_tracks]
+    changed = []
+    for holder, name, value in wanted:
+        if getattr(holder, name) != value:
+            setattr(holder, name, value)
+            changed.append(holder.bl_rna.properties[name].name)
     if data.action and data.action.users == 1:
         data.action.use_fake_user = True
     data.action = action
     if actions.SLOTTED:
         data.action_slot = action.slots[0]
-    data.action_blend_type, data.action_influence, data.action_extrapolation = "REPLACE", 1, "HOLD"
-    for track in data.nla_tracks:
-        track.is_solo = False
+    return changed
 
 
 def held_object(rig: Object, frame: float) -> list[Channel]:

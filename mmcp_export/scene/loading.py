@@ -27,7 +27,9 @@ def load(path: Path, *, scripts: bool = False) -> None:
     """Open a .blend, or import another file with its own frame rate and range."""
     suffix = path.suffix.lower()
     try:
-        path.open("rb").close()
+        with path.open("rb") as stream:
+            if not stream.read(1):
+                raise refusal("cannot-load", "The file is empty.", "Save or copy it again.")
     except OSError as problem:
         raise cannot_read(path, problem) from None
     if suffix != ".blend" and suffix not in _IMPORTERS:

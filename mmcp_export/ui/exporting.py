@@ -14,7 +14,7 @@ from ..export.stored import choice, typed
 from ..protocol.request import SUFFIX
 from ..scene import armature, lookup, properties
 from . import session
-from .widgets import split_layout
+from .widgets import BLEND_RELATIVE, split_layout
 
 _STORED = ("STORED", "Character's Own", "Use what is set in the character's sidebar", 100)
 _SCOPES = [
@@ -48,7 +48,7 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         name="File Path",
         description="The file to write",
         subtype="FILE_PATH",
-        options={"SKIP_PRESET"},
+        options={"SKIP_PRESET", *BLEND_RELATIVE},
     )
     check_existing: props.BoolProperty(
         description="Warn before overwriting", default=True, options={"HIDDEN", "SKIP_PRESET"}

@@ -11,6 +11,7 @@ from ..findings import failed
 from ..importer.pipeline import Destination, bring_in
 from ..scene import armature
 from . import session
+from .widgets import BLEND_RELATIVE
 
 
 class IMPORT_SCENE_OT_mmcp(Operator):
@@ -24,7 +25,7 @@ class IMPORT_SCENE_OT_mmcp(Operator):
         name="File Path",
         description="A request, a capabilities document, or a server's answer",
         subtype="FILE_PATH",
-        options={"SKIP_SAVE", "HIDDEN"},
+        options={"SKIP_SAVE", "HIDDEN", *BLEND_RELATIVE},
     )
     filter_glob: props.StringProperty(
         description="The files to show", default="*.json;*.gltf;*.glb", options={"HIDDEN"}

@@ -8,6 +8,8 @@ import bpy
 
 from ..findings import Finding
 
+BLEND_RELATIVE: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+"""The options of a path property that may start with //."""
 ICONS = {"error": "CANCEL", "warning": "ERROR", "info": "INFO"}
 
 

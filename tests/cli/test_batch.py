@@ -1,5 +1,6 @@
 """Libraries of files, through real worker processes."""
 
+import ctypes
 import os
 import pty
 import resource
@@ -299,6 +300,67 @@ def test_a_full_disk_or_a_bad_folder_leaves_the_old_output(dancer, capsys):
     assert [(path.name, path.read_text()) for path in Path("out").iterdir()] == [("a.json", "old")]
 
 
+def test_a_characters_name_cannot_take_another_files_output(scene):
+    for name in ("v2", "B"):
+        add_rig(human_layout(), name)
+    rigs.save(Path("lib/hero.blend").absolute())
+    put("lib/hero__v2.bvh")
+    assert run("export", "lib/hero.blend", "-o", "out", "--verbose", "lib/hero__v2.bvh") == 0
+    assert outputs() == ["hero__-v2.mmcp.json", "hero__B.mmcp.json", "hero__v2.mmcp.json"]
+    assert len(load("out/hero__v2.mmcp.json")["skeleton"]["joints"]) == 2
+
+
+def test_characters_of_other_scenes_are_exported_at_their_own_rate_or_named(hero):
+    other, twin = bpy.data.scenes.new("Other"), add_rig(human_layout(), "Twin")
+    other.render.fps = 50
+    other.collection.objects.link(twin)
+    bpy.context.scene.collection.objects.unlink(twin)
+    rigs.save(Path("a.blend").absolute())
+    assert run("export", "a.blend", "-o", "out") == 0
+    assert [load(f"out/{name}")["timing"]["fps"] for name in outputs()] == [24, 50]
+    assert '"Twin"' in command("export", "a.blend", "-o", "a.json").stderr
+    assert run("export", "a.blend", "-o", "picked", "--armature", "Twin") == 0
+    assert outputs("picked") == ["a__Twin.mmcp.json"]
+
+
+def test_an_output_that_is_no_longer_made_is_pointed_out():
+    put("lib/a.bvh", "lib/b.bvh")
+    batch("lib")
+    put("lib/A.BVH")
+    findings = batch("lib", "--skip-existing")[1]["lib/a.bvh"]["findings"]
+    assert any(f["code"] == "stale-output" and "out/a.mmcp.json" in f["message"] for f in findings)
+
+
+def test_an_output_never_replaces_the_report_and_validate_passes_over_the_report():
+    put("a.bvh")
+    assert run("export", "a.bvh", "-o", "out", "--report", "out/a.mmcp.json") == 1
+    assert run("export", "a.bvh", "-o", "out", "--report", "out/report.json") == 0
+    assert (run("validate", "out"), run("validate", "out/report.json")) == (0, 1)
+
+
+@linux_only
+def test_folders_that_may_not_be_read_or_written(tmp_path):
+    put("lib/open/a.bvh", "lib/shut/b.bvh", "sealed/a.mmcp.json")
+    Path("lib/shut").chmod(0)
+    Path("sealed").chmod(0o555)
+
+    def as_a_user():
+        for ability in (1, 2) if os.geteuid() == 0 else ():  # Root's way past permissions.
+            ctypes.CDLL(None).prctl(24, ability)
+
+    for arguments, code in (
+        (("lib", "-o", "out"), "cannot-read"),
+        (("lib/**/*.bvh", "-o", "out"), "cannot-read"),
+        (("lib/open", "-o", "sealed"), "cannot-write"),
+        (("lib/open", "-o", "lib/shut/x"), "cannot-write"),
+        (("lib/open", "-o", "lib/shut/x", "--bundle"), "cannot-write"),
+    ):
+        done = command("export", *arguments, preexec_fn=as_a_user)
+        assert (done.returncode, f"[{code}]" in done.stderr) == (1, True), arguments
+    assert Path("sealed/a.mmcp.json").read_text() == BVH
+    Path("lib/shut").chmod(0o755)
+
+
 def test_a_bvh_is_read_however_it_is_saved():
     variants = {
         "bom.bvh": BVH.encode("utf-8-sig"),
@@ -327,6 +389,7 @@ def test_a_broken_bvh_names_its_cause():
         "frame 3 has 7 values for 9": BVH[:-5],
         "announces 4 frames": BVH.replace("Frames: 3", "Frames: 4"),
         '"0,5" in frame 2': BVH.replace("0.5", "0,5"),
+        "no frames": BVH.split("Frames")[0] + "Frames: 0\nFrame Time: 0.1",
         "no MOTION": BVH.split("MOTION")[0],
         "used twice": BVH.replace("Spine", "Hips"),
         "Frame Time": BVH.replace("0.033333", "0"),

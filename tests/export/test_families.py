@@ -48,6 +48,7 @@ def test_a_second_copy_of_each_leg_is_not_the_other_leg(scene, export):
     legs = {side + part for side in "左右" for part in parts}
     for name in legs:
         parent, head, tail = layout[name]
+        head = (head + tail) / 2 if "つま先" in name else head
         layout[name + "D"] = parent + "D" * (parent in legs), head, tail
     rigs.add_rig(layout)
     result = export()

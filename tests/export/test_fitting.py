@@ -6,6 +6,7 @@ import math
 import bpy
 import numpy as np
 import pytest
+from example import add_shot
 from mathutils import Matrix
 from motionmcp import client
 
@@ -143,3 +144,12 @@ def test_stored_capabilities_work_offline_and_the_model_is_picked_among_them(
         '"slow"'
         in export("--model", "other", fails="unknown-model").finding("unknown-model")["cure"]
     )
+
+
+def test_the_example_reaches_the_open_servers_twin_as_the_manual_says(scene, export, kimodo_server):
+    add_shot()
+    fit = "--capabilities", kimodo_server.url
+    assert "--no-ground" in export(*fit, fails="unsupported").finding("unsupported")["cure"]
+    kimodo_server.answer(export(*fit, "--no-ground").request)
+    assert export(*fit, "--no-ground", "--pin", "Head=Handle").problems == {"unusual-pin"}
+    assert export(*fit, "--no-ground", "--no-pins").constraints("effector_target") == []

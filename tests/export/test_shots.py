@@ -155,6 +155,7 @@ def test_key_poses_at_keyed_or_chosen_frames(dancer, export):
             (f, "rest") for f in frames
         ]
         assert oracle.mismatch(result.request, dancer) < 1e-4
+    assert "2 of 3" in export("--key-poses", "--fps", "1").finding("keys-merged")["message"]
     dancer.animation_data_clear()
     assert export("--key-poses").problems == {"no-keys"}
     assert export("--reference").problems == {"no-motion"}

@@ -246,3 +246,25 @@ def test_a_rig_that_has_changed_since_the_export_is_told(dancer, echo):
     path = echo()
     dancer.scale = 2, 2, 2
     assert bring(path, dancer) == {"rest-differs"}
+
+
+def test_a_rig_of_another_scene_gets_that_scenes_rate(dancer, echo):
+    path, other = echo(), bpy.data.scenes.new("Other")
+    other.render.fps = 60
+    other.collection.objects.link(dancer)
+    bpy.context.scene.collection.objects.unlink(dancer)
+    bring(path, dancer)
+    assert tuple(dancer.animation_data.action.frame_range) == (1, 49)
+
+
+def test_playback_settings_that_are_reset_are_told(dancer, echo):
+    path = echo()
+    dancer.animation_data.action_influence = 0.4
+    assert bring(path, dancer) == {"playback-reset"}
+
+
+def test_an_empty_file_takes_the_answers_rate_and_range(dancer, echo):
+    path = echo()
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bring(path)
+    assert (bpy.context.scene.render.fps, bpy.context.scene.frame_end) == (30, 25)

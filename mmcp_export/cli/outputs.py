@@ -1,0 +1,72 @@
+"""Name each request's file, so that no two can meet, and save it."""
+
+import os
+import re
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ..export.naming import SEPARATOR, Names, folded, safe_name
+from ..findings import Finding, Refusal, failed, refusal, warning
+from ..protocol.files import write_text
+from ..protocol.request import SUFFIX
+from .inputs import Source
+from .results import Item
+
+
+def apart(sources: list[Source]) -> list[Source]:
+    """The sources, with stems that differ on any disk."""
+    counts, names = Counter(folded(source.stem) for source in sources), Names()
+    for source in sources:
+        if counts[folded(source.stem)] == 1:
+            names.claim(source.stem)
+
+    def renamed(source: Source) -> Source:
+        stem = names.claim(f"{source.stem}_{safe_name(source.path.suffix[1:].lower())}")
+        return replace(source, stem=stem, findings=(_renamed(stem),))
+
+    return [renamed(s) if s.stem and counts[folded(s.stem)] > 1 else s for s in sources]
+
+
+class Outputs:
+    """Knows the stems of all `sources`, also those of other shards."""
+
+    def __init__(self, args: Namespace, sources: Iterable[Source]) -> None:
+        self._args = args
+        self._stems = {folded(source.stem) for source in sources}
+        self._spared = {os.path.realpath(p) for p in (args.report, args.capabilities) if p}
+
+    def save(self, source: Source, items: Iterable[Item]) -> None:
+        """Each item learns where it went, or why it did not."""
+        args, names = self._args, Names()
+        for item in items:
+            wanted = SEPARATOR.join([source.stem, *map(safe_name, item.name_parts)])
+            name = wanted
+            while not self._belongs(name, source):
+                name = f"{source.stem}{SEPARATOR}-{name[len(source.stem + SEPARATOR) :]}"
+            if (name := names.claim(name)) != wanted:
+                item.findings.append(_renamed(name))
+            one_file = args.output.suffix.lower() == ".json"
+            path = args.output if one_file else args.output / f"{name}{SUFFIX}"
+            try:
+                if os.path.realpath(path) in self._spared:
+                    message = f'"{path}" is also the --report or --capabilities file.'
+                    raise refusal("cannot-write", message, "Give one of them another name.")
+                if not failed(item.findings, strict=args.strict):
+                    write_text(path, item.text or "")
+                    item.output = str(path)
+            except Refusal as refused:
+                item.findings += refused.findings
+
+    def _belongs(self, name: str, source: Source) -> bool:
+        """A name belongs to the longest stem that it starts with."""
+        ends = [match.start() for match in re.finditer(f"(?={SEPARATOR})|$", name)]
+        return all(
+            folded(name[:end]) not in self._stems for end in ends if end > len(source.stem) + 1
+        )
+
+
+def _renamed(name: str) -> Finding:
+    message = f'Its output would collide with another, so it is named "{name}".'
+    return warning("renamed", message, "Rename one of them.")
