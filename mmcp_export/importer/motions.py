@@ -202,6 +202,8 @@ class MotionImport:
     def _errors(self, puppet: Puppet, action: Action) -> Array:
         """How far Blender puts each joint, or the end of its bone, from where it should be."""
         character, motion = puppet.character, self.motions[0]
+        if character.settings.rest_frame is None and keying.obeys(puppet.rig, action):
+            return np.zeros(len(character.columns))
         rows = np.unique(np.linspace(0, len(motion.root) - 1, _CHECKED_FRAMES).astype(int)).tolist()
         with (
             borrowing.out_of_edit_mode(),

@@ -25,6 +25,10 @@ def curves_of(action: Action, slot: Any) -> list[FCurve]:
     return [curve for bag in bags if bag for curve in bag.fcurves]
 
 
+def first_slot(action: Action) -> Any:
+    return action.slots[0] if SLOTTED else None
+
+
 def played_curves(player: Any) -> list[FCurve]:
     """The curves that an `AnimData` or an NLA strip plays."""
     slot = getattr(player, "action_slot", None)

@@ -192,3 +192,16 @@ def overruled(rig: Object, names: list[str]) -> list[str]:
 
     assert rig.pose
     return [name for name in names if any(map(overrides, rig.pose.bones[name].constraints))]
+
+
+def obeys(rig: Object, action: Action) -> bool:
+    """Whether the rig has nothing that could come between this action's keys and its pose."""
+    data, bones = rig.animation_data, rig.pose.bones if rig.pose else ()
+    if rig.parent or rig.constraints or (data and (data.drivers or data.nla_tracks)):
+        return False
+    keyed = {curve.data_path for curve in actions.curves_of(action, actions.first_slot(action))}
+    sizes = np.abs(rig.matrix_basis.to_scale()[:])
+    return bool(np.ptp(sizes) < 1e-6 * sizes.max()) and not any(
+        bone.constraints or (bone.bone.use_connect and bone.path_from_id("location") in keyed)
+        for bone in bones
+    )
