@@ -45,6 +45,20 @@ def best(*jobs: Callable[[], object], rounds: int = 9) -> list[float]:
     return times
 
 
+def saved(path: Path) -> Path:
+    bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True)
+    return path
+
+
+def best_in(files: list[Path], *jobs: Callable[[], object]) -> list[list[float]]:
+    """Like `best`, for each of several files, which also take turns."""
+    times = [[float("inf")] * len(jobs) for _ in files]
+    for index, path in list(enumerate(files)) * 4:
+        loading.load(path)
+        times[index] = list(map(min, times[index], best(*jobs, rounds=2)))
+    return times
+
+
 def row(case: str, value: float, unit: str, bound: str, target: float, *seconds: float) -> str:
     met = value <= target if bound == "at most" else value >= target
     times = " / ".join(f"{each:.3g} s" for each in seconds)
@@ -75,8 +89,10 @@ def export_rows(folder: Path) -> Rows:
         "77 bones, 300 frames: ours / the bare `frame_set` loop", ours, bare, "at most", 1.5
     )
     yield ratio("The same: the BVH exporter / ours", theirs, ours, "at least", 1)
+    light = saved(folder / "light.blend")
     scenes.add_heavy_mesh(rig)
-    (heavy,), (theirs,) = best(partial(export, folder)), best(bvh, rounds=1)
+    (ours,), (heavy,) = best_in([light, saved(folder / "heavy.blend")], partial(export, folder))
+    (theirs,) = best(bvh, rounds=1)
     yield ratio("With the heavy mesh: ours / ours without it", heavy, ours, "at most", 1.3)
     yield ratio("With the heavy mesh: the BVH exporter / ours", theirs, heavy, "at least", 50)
 
@@ -88,15 +104,15 @@ def megabytes(field: str, process: str = "self") -> float:
 
 def scaling_rows(folder: Path) -> Rows:
     scenes.animated_rig(77, 300)
-    base, bare_base = best(partial(export, folder), step_frames)
+    small = saved(folder / "small.blend")
     for case, size in (("10 times the frames", (77, 3000)), ("10 times the bones", (770, 300))):
         scenes.animated_rig(*size)
-        ours, bare = best(partial(export, folder), step_frames, rounds=4)
+        files = [small, saved(folder / "large.blend")]
+        (base, bare_base), (ours, bare) = best_in(files, partial(export, folder), step_frames)
         yield ratio(f"{case} / the first row", ours, base, "at most", 12)
         times = f"{bare:.3g} s / {bare_base:.3g} s"
         yield f"| {case}: the bare loop's own growth | {bare / bare_base:.3g}× | | | {times} |"
         if sys.platform == "linux":
-            bpy.ops.wm.save_as_mainfile(filepath=str(folder / "large.blend"))
             line = [sys.executable, __file__, "--memory-of", str(folder)]
             said = subprocess.run(line, capture_output=True, text=True, check=True).stdout
             yield row(f"{case}: peak memory above Blender's", float(said), " MB", "at most", 300)
@@ -168,7 +184,7 @@ def batch_rows(folder: Path) -> Rows:
     scenes.animated_rig(77, 60)
     (library := folder / "library").mkdir()
     for number in range(BATCH_FILES):
-        bpy.ops.wm.save_as_mainfile(filepath=str(library / f"{number:03}.blend"), copy=True)
+        saved(library / f"{number:03}.blend")
     command = [
         sys.executable,
         "-m",

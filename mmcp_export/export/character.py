@@ -1,6 +1,7 @@
 """A rig in MMCP space: the joints that are sent, where they rest, and how they turn."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class Poses:
         return Poses(self.motion.at(rows), self.places[rows], self.collapsed[rows])
 
 
+class Bearing(NamedTuple):
+    heading: float
+    upright: bool
+    forward: Array
+    up: Array
+
+
 class Character:
     """`bones` at rest under the object matrix `world`, in a scene of `unit_metres` a unit."""
 
@@ -59,6 +67,7 @@ class Character:
         placed = self.space.placed(world)
         self.rest = placed @ np.concatenate([bones.matrices, np.eye(4)[None]])[self.columns]
         self._undo_rest = rotations.inverted(self.rest[:, :3, :3])
+        self._undo_hips = rotations.inverted(bones.matrices[self.anatomy.roles["hips"], :3, :3])
         self.body = self._body(tree, placed[:3, :3])
         self.figure = self.body.figure
 
@@ -96,16 +105,16 @@ class Character:
 
     def pelvis_axes(self, world: Array, hips: Array) -> tuple[Array, Array]:
         """The body's forward and up in MMCP space, for object matrices and matrices of the hips."""
-        rest = self.bones.matrices[self.anatomy.roles["hips"], :3, :3]
-        change = hips[..., :3, :3] @ rotations.inverted(rest)
+        change = hips[..., :3, :3] @ self._undo_hips
         lost = ~(abs(rotations.determinant(change)) > _COLLAPSED**3)
         turn = rotations.nearest_rotation(np.where(lost[..., None, None], np.eye(3), change))
         axes = self.space.placed(world)[..., :3, :3] @ rotations.to_matrix(turn)
         return axes @ self.anatomy.facing.forward, axes @ self.own_up
 
-    def heading(self, world: Array, hips: Array) -> tuple[float, bool]:
-        """The heading in one pose, and whether the body is upright: for file and preview alike."""
-        return body_heading(*self.pelvis_axes(world, hips))
+    def bearing(self, world: Array, hips: Array) -> Bearing:
+        """How the body stands in one pose. The file, the panel and the arrow all ask here."""
+        forward, up = self.pelvis_axes(world, hips)
+        return Bearing(*body_heading(forward, up), forward, up)
 
     @property
     def own_up(self) -> Array:

@@ -83,8 +83,7 @@ class Previewer:
             raise refusal("not-finite", "The pose is not a number.", "Check its keys and drivers.")
         lowest = float(places[:, 1].min())
         floor = 0.0 if -0.1 < lowest / character.height < 0.7 else lowest
-        forward, up = character.pelvis_axes(world, matrices[0])
-        heading, upright = character.heading(world, matrices[0])
+        heading, upright, forward, up = character.bearing(world, matrices[0])
         return Glance(character, settings, places[1], forward, up, heading, upright, floor)
 
     def route(self, rig: Object, scene: Scene, graph: Depsgraph, now: Glance) -> Route | None:

@@ -158,7 +158,7 @@ class Reader:
         character, settings, timeline = self.character, self.settings, self.timeline
         rows = [self._rows[frame] for frame in travel]
         world, hips = self._samples.world[rows], self._samples.pose[rows, -1]
-        heading, upright = character.heading(world[0], hips[0])
+        heading, upright, _, _ = character.bearing(world[0], hips[0])
         own = self._poses_at(travel)
         self.findings += advice.start_findings(character, own, upright, timeline.start)
         route = Route(

@@ -50,7 +50,7 @@ def rotate(quaternions: Array, vectors: Array) -> Array:
 
 
 def to_matrix(quaternions: Array) -> Array:
-    return np.stack([rotate(quaternions, axis) for axis in np.eye(3)], axis=-1)
+    return np.swapaxes(rotate(quaternions[..., None, :], np.eye(3)), -1, -2)
 
 
 def from_matrix(matrices: Array) -> Array:
