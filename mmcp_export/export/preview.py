@@ -41,7 +41,7 @@ class Previewer:
 
     def __init__(self) -> None:
         self._characters: dict[tuple[Any, ...], Character | Refusal] = {}
-        self._rests: dict[tuple[int, int | None], Character] = {}
+        self._rests: dict[tuple[int, int | None, str], Character] = {}
         self._routes: dict[int, Route | None] = {}
         self._mapping: tuple[Any, dict[str, str]] = (None, {})
 
@@ -58,7 +58,9 @@ class Previewer:
         """Keep what only stepping frames can tell, from a check or an export."""
         self._routes[rig.session_uid] = outcome.route
         if outcome.character:
-            self._rests[rig.session_uid, outcome.character.settings.rest_frame] = outcome.character
+            settings = outcome.character.settings
+            key = rig.session_uid, settings.rest_frame, settings.rest_action
+            self._rests[key] = outcome.character
 
     def glance(self, rig: Object, scene: Scene, graph: Depsgraph) -> Glance:
         settings = stored_settings(rig)
@@ -122,7 +124,7 @@ class Previewer:
 
     def _character(self, rig: Object, scene: Scene, world: Array, settings: Settings) -> Character:
         metres = lookup.unit_metres(scene)
-        rested = self._rests.get((rig.session_uid, settings.rest_frame))
+        rested = self._rests.get((rig.session_uid, settings.rest_frame, settings.rest_action))
         if settings.rest_frame is not None and rested is None:
             message = f"The rest pose is that of frame {settings.rest_frame}."
             raise refusal("needs-check", message, "Press Check to read it.")
@@ -133,7 +135,8 @@ class Previewer:
         key = (
             rig.session_uid,
             armature.data_of(rig).session_uid,
-            *(settings.forward, settings.up, settings.bones, settings.height, settings.rest_frame),
+            *(settings.forward, settings.up, settings.bones, settings.height),
+            *(settings.rest_frame, settings.rest_action),
             *(tuple(settings.roles.items()), tuple(settings.leaders.items())),
             *(nearest_axis(unit(axes)[:, 1]), determinant(axes) > 0, space.metres),
             *(f"{size:.4g}" for size in length(axes)),
