@@ -31,7 +31,7 @@ def curve_line(curve: Object, scene: Scene, frame: float) -> Array:
         copy.data, copy.hide_viewport = data, False
         for name, value in _BARE.items():
             setattr(data, name, value)
-        data.resolution_u = 64
+        data.resolution_u = 512
         for modifier in [m for m in copy.modifiers if m.type != "HOOK"]:
             copy.modifiers.remove(modifier)
         alone = stack.enter_context(scratch.scratch_scene(scene))

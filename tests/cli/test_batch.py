@@ -144,7 +144,12 @@ def test_a_corrupt_crashing_or_hanging_file_fails_alone(hero):
 def test_scripts_run_only_when_allowed_and_a_rig_that_needs_them_is_told(hero):
     hero.driver_add("location", 0).driver.expression = "stride(frame)"
     source = "import bpy; open('ran', 'w'); bpy.app.driver_namespace['stride'] = lambda f: 2.0 * f"
-    scripted("a.blend", source)
+    script = bpy.data.texts.new("start.py")
+    script.write(source)
+    script.use_module = True
+    # Once it has evaluated a Python driver, this process's own Blender leaks at exit.
+    bpy.data.libraries.write(str(Path("a.blend").absolute()), {bpy.context.scene, script})
+    hero.driver_remove("location", 0)
     codes = [finding["code"] for finding in batch("a.blend")[1]["a.blend"]["findings"]]
     assert (codes, Path("ran").exists()) == (["drivers-need-scripts"], False)
     assert batch("a.blend", "--allow-scripts", "--path", "travel")[1]["a.blend"]["findings"] == []
