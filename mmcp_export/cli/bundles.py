@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from ..export.naming import request_stem
-from ..findings import Refusal, failed
+from ..findings import Refusal
 from ..protocol.capabilities import Capabilities
 from ..protocol.files import write_text
 from ..protocol.layout import render
 from ..protocol.request import SUFFIX
-from ..protocol.validate import batch_limits, validate
+from ..protocol.validate import batch_limits, require_valid
+from .outputs import is_file
 from .results import Item
 
 _WRAPPING = len(json.dumps({"protocol_version": "1.0", "requests": []}))
@@ -48,8 +49,7 @@ class Bundler:
         }
         self._count += 1
         try:
-            if failed(faults := validate(body, self._capabilities)):
-                raise Refusal(*(fault for fault in faults if fault.severity == "error"))
+            require_valid(body, self._capabilities)
             write_text(self._path(self._count), render(body))
         except Refusal as refused:
             for item, _ in pending:
@@ -65,7 +65,7 @@ class Bundler:
 
     def _path(self, number: int) -> Path:
         output = self._output
-        if output.suffix.lower() != ".json":
+        if not is_file(output):
             return output / f"batch{self._shard}-{number:03}{SUFFIX}"
         if number == 1 and not self._shard:
             return output

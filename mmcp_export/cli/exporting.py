@@ -23,7 +23,7 @@ REPORT_VERSION = 1
 def run(args: Namespace) -> int:
     sources = inputs.expand(args.inputs, inputs.SCENE_SUFFIXES)
     sources = sources if args.bundle else outputs.apart(sources)
-    if len(sources) > 1 and args.output.suffix.lower() == ".json" and not args.bundle:
+    if len(sources) > 1 and outputs.is_file(args.output) and not args.bundle:
         terminal.complain(
             f"mmcp-export export: OUT is one file, for {len(sources)} inputs. Make it a folder."
         )
@@ -49,7 +49,7 @@ class _Run:
         self._overrides = overrides_of(args, self._document)
         if capabilities := self._overrides.get("capabilities"):
             capabilities.pick(args.model or "")
-        self._one_file = args.output.suffix.lower() == ".json"
+        self._one_file = outputs.is_file(args.output)
         self._bundler = Bundler(args.output, args.shard, capabilities) if args.bundle else None
         self._unbundled: list[Source] = []
         self._journal: Journal | None = None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..export.readout import facing_words, readings, upright_turn
+from ..export.readout import facing_words, numbers_text, readings, upright_turn
 from ..export.skeletons import figure_of
 from ..findings import failed
 from ..geometry import rotations
@@ -177,4 +177,4 @@ def _ends(values: list[Any], show: Any) -> str:
 
 
 def _numbers(values: list[float]) -> str:
-    return ", ".join(f"{round(value, 4) + 0.0:.10g}" for value in values)
+    return numbers_text(values, 4)

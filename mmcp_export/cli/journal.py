@@ -70,9 +70,9 @@ class Journal:
         with suppress(KeyError, TypeError):
             entry = self._latest[os.path.realpath(source.path)]
             names = (item["output"] for item in entry["result"]["items"])
-            unchanged = (n for n in names if _digest(self._folder / n) == entry["files"][n])
+            gone = (n for n in names if str(self._folder / n) not in result.outputs)
             return [
-                self._folder / n for n in unchanged if str(self._folder / n) not in result.outputs
+                self._folder / n for n in gone if _digest(self._folder / n) == entry["files"][n]
             ]
         return []
 

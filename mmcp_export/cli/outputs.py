@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from ..export.naming import SEPARATOR, Names, folded, safe_name
 from ..findings import Finding, Refusal, failed, refusal, warning
@@ -13,6 +14,11 @@ from ..protocol.files import write_text
 from ..protocol.request import SUFFIX
 from .inputs import Source
 from .results import Item
+
+
+def is_file(output: Path) -> bool:
+    """Whether OUT names one file, and not a folder."""
+    return output.suffix.lower() == ".json"
 
 
 def apart(sources: list[Source]) -> list[Source]:
@@ -47,8 +53,7 @@ class Outputs:
                 name = f"{source.stem}{SEPARATOR}-{name[len(source.stem + SEPARATOR) :]}"
             if (name := names.claim(name)) != wanted:
                 item.findings.append(_renamed(name))
-            one_file = args.output.suffix.lower() == ".json"
-            path = args.output if one_file else args.output / f"{name}{SUFFIX}"
+            path = args.output if is_file(args.output) else args.output / f"{name}{SUFFIX}"
             try:
                 if os.path.realpath(path) in self._spared:
                     message = f'"{path}" is also the --report or --capabilities file.'

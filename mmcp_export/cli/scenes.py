@@ -13,6 +13,7 @@ from ..export.stored import stored_settings
 from ..findings import Refusal, info, listed, refusal, warning
 from ..scene import actions, armature, loading
 from ..scene.stage import Progress
+from .outputs import is_file
 from .results import Item, Result
 
 
@@ -31,12 +32,13 @@ def export_scene(
 ) -> Result:
     result, scene = Result(), bpy.context.scene
     assert scene
+    cast = _cast()
     try:
-        plans = _plans(args, result)
+        plans = _plans(args, cast, result)
     except Refusal as refused:
         result.findings += refused.findings
         return result
-    several = len(_cast()) > 1
+    several = len(cast) > 1
     for rig, action in plans:
         own = {**overrides, "action": action} if action else overrides
         outcome = pipeline.build(rig, scene, own, progress)
@@ -51,11 +53,11 @@ def export_scene(
     return result
 
 
-def _plans(args: Namespace, result: Result) -> list[tuple[Object, str]]:
+def _plans(args: Namespace, cast: list[Object], result: Result) -> list[tuple[Object, str]]:
     """The rig and the action of each request."""
-    one_file = args.output.suffix.lower() == ".json" and not args.bundle
-    rigs = chosen_rigs(args.armature) if args.armature or one_file or not args.inputs else _cast()
-    if not args.armature and (others := [rig.name for rig in _cast() if rig not in rigs]):
+    one_file = is_file(args.output) and not args.bundle
+    rigs = chosen_rigs(args.armature) if args.armature or one_file or not args.inputs else cast
+    if not args.armature and (others := [rig.name for rig in cast if rig not in rigs]):
         message = f"Characters of other scenes are not exported: {listed(others)}."
         result.findings.append(info("other-scenes", message, "Name one with --armature."))
     if args.reference_rig:

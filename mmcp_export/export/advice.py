@@ -105,7 +105,8 @@ def start_findings(
         yield warning("posed-size", message, cure, frame=frame)
     if character.anatomy.kind == "other" or character.settings.ground:
         return
-    body = [joint for joint, bone in enumerate(character.columns) if bone in character.anatomy.body]
+    own = set(character.anatomy.body)
+    body = [joint for joint, bone in enumerate(character.columns) if bone in own]
     deep = -0.25 * character.height
     if (lowest := float(first.places[0, body, 1].min(initial=0))) < deep:
         message = f"The feet are {distance_text(-lowest)} below the floor at frame {frame}."

@@ -58,7 +58,8 @@ class Character:
         tree = _sent(bones, self.anatomy, settings.bones)
         self.columns = tree.order
         """The bone of each joint. One past the last bone is the object, as an added root."""
-        self.spellings = [(*bones.names, ADDED_ROOT)[bone] for bone in self.columns]
+        names = (*bones.names, ADDED_ROOT)
+        self.spellings = [names[bone] for bone in self.columns]
         self.height = self._height(world)
         if settings.height:
             factor = settings.height / self.height
@@ -73,8 +74,11 @@ class Character:
 
     def skeleton(self) -> Skeleton:
         own_axes = self.settings.rest_rotations == "bone"
-        orientations = rotations.orientation(self.rest[:, :3, :3] @ SWAP.T) if own_axes else None
-        return skeleton_of(self.figure, self.spellings, orientations)
+        return skeleton_of(self.figure, self.spellings, self.bone_axes() if own_axes else None)
+
+    def bone_axes(self) -> Array:
+        """Each joint's world orientation at rest, as the `bone` form has it."""
+        return rotations.orientation(self.rest[:, :3, :3] @ SWAP.T)
 
     def joint(self, bone: str) -> int:
         """The joint that is sent for the bone of this name, or `NONE`."""

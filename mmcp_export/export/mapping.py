@@ -87,13 +87,12 @@ def _clip(clip: Clip, retarget: Retarget, model: Model) -> Clip:
 
 
 def _track(track: Track, retarget: Retarget, findings: list[Finding]) -> Track:
+    name = retarget.source.figure.names[track.joint]
     if (joint := retarget.follower(track.joint)) == NONE:
-        name = retarget.source.figure.names[track.joint]
         message = f'The pinned "{name}" has no joint in the model\'s skeleton.'
         raise refusal("bad-pin", message, "Pin a hand or a foot, or map a joint to it.", bone=name)
     ends = {j for role, j in retarget.target.roles.items() if role.endswith(("hand", "foot"))}
     if ends and ends.isdisjoint({joint, *retarget.target.tree.above(joint)}):
-        name = retarget.source.figure.names[track.joint]
         message = f'"{name}" is pinned, and the open server takes pins on hands and feet only.'
         findings.append(warning("unusual-pin", message, "Use a key pose for it.", bone=name))
     return Track(joint, track.frames, track.positions * retarget.scale)

@@ -19,7 +19,7 @@ from ..scene import actions, armature, lookup, shapes
 from ..scene.stage import Progress, Samples, Stage
 from . import advice, paths, schedule, segments
 from .character import Character, Poses
-from .settings import Block, Pin, Settings
+from .settings import Block, Pin, Settings, Waypoint
 from .shot import Clip, Keys, Segment, Shot, Track
 from .timeline import Timeline, check_work
 
@@ -67,11 +67,11 @@ class Reader:
         stops = paths.timed_waypoints(settings, timeline) if settings.path == "waypoints" else {}
         travel = range(timeline.count if settings.path == "travel" else 1)
         carried = sorted({*keyed, *(frame for span in shown for frame in span)})
-        self._read({*carried, *travel}, {*stops, *(f for _, span in pins for f in span)})
+        self._read({*carried, *travel, *stops, *(f for _, span in pins for f in span)})
         if carried:
             times = [timeline.scene_frame(frame) for frame in carried]
             self.findings += advice.pose_findings(character, self._poses_at(carried), times)
-        route, walker = self._route(travel)
+        route, walker = self._route(travel, stops)
         poses = self._poses_at(keyed)
         return Shot(
             body=character.body,
@@ -100,9 +100,9 @@ class Reader:
     def _is_own_reference(self, block: Block) -> bool:
         return block.kind == "reference" and not self.is_foreign(block)
 
-    def _read(self, posed: set[int], others: set[int]) -> None:
-        """Sample the rig on the `posed` request frames, and the props on the `others` too."""
-        character, frames = self.character, sorted(posed | others)
+    def _read(self, wanted: set[int]) -> None:
+        """Sample the rig and the props on the `wanted` request frames."""
+        character, frames = self.character, sorted(wanted)
         check_work(len(frames), len(character.columns))
         times = [self.timeline.scene_frame(frame) for frame in frames]
         columns = [*character.columns, character.anatomy.roles["hips"]]
@@ -154,7 +154,7 @@ class Reader:
             fields, Clip(self.character.body, poses.motion, poses.places, self.timeline.fps)
         )
 
-    def _route(self, travel: range) -> tuple[Route, Motion | None]:
+    def _route(self, travel: range, stops: dict[int, Waypoint]) -> tuple[Route, Motion | None]:
         character, settings, timeline = self.character, self.settings, self.timeline
         rows = [self._rows[frame] for frame in travel]
         world, hips = self._samples.world[rows], self._samples.pose[rows, -1]
@@ -172,7 +172,6 @@ class Reader:
                 self.findings.append(warning("several-splines", message, "Keep only one."))
             laid = paths.curve_route(line, character.space, timeline.count, settings, heading)
         elif settings.path == "waypoints":
-            stops = paths.timed_waypoints(settings, timeline)
             self.findings += paths.waypoint_findings(settings, timeline)
             matrices = np.concatenate([self._prop(p.target, [frame]) for frame, p in stops.items()])
             laid = paths.waypoint_route(list(stops), matrices, character.space, settings, route)

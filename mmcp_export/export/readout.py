@@ -21,7 +21,11 @@ class Reading:
     """The order, sign, range and unit of the values."""
 
     def text(self, decimals: int = 6) -> str:
-        return ", ".join(f"{round(value, decimals) + 0.0:.10g}" for value in self.values)
+        return numbers_text(self.values, decimals)
+
+
+def numbers_text(values: list[float], decimals: int) -> str:
+    return ", ".join(f"{round(value, decimals) + 0.0:.10g}" for value in values)
 
 
 def readings(

@@ -12,6 +12,7 @@ from ..protocol.capabilities import Capabilities, parse_capabilities
 from ..protocol.reader import parse_json
 from ..protocol.request import JsonObject
 from ..protocol.schema import GUIDANCE_WEIGHTS
+from ..scene.lookup import typed
 from ..scene.properties import VERSION, settings_of
 from .settings import Block, Pin, Settings, Waypoint, frame_list
 
@@ -55,11 +56,6 @@ def stored_settings(rig: Object) -> Settings:
 def choice(identifier: str) -> Any:
     """The setting that an enum's identifier stands for. An axis keeps its capital."""
     return identifier.lower() if identifier.isalpha() else identifier
-
-
-def typed(value: float) -> float:
-    """The number that a user typed, from Blender's single-precision copy of it."""
-    return float(f"{value:.7g}")
 
 
 @lru_cache(maxsize=8)

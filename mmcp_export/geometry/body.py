@@ -1,6 +1,7 @@
 """A figure with its anatomy, in MMCP space."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Body:
     pointing: dict[int, Array] = field(default_factory=dict)
     """The direction of a shin or forearm that has no joint at its end, where it is known."""
 
-    @property
+    @cached_property
     def tree(self) -> Tree:
         return Tree(self.figure.parents)
 

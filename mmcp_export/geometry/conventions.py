@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import rotations
-from .axes import AXES, SWAP
+from .axes import AXES, SWAP, nearest_axis
 from .heading import forward_of, heading_of
 from .rotations import Array
 
@@ -85,7 +85,7 @@ def _rows(axes: tuple[str, str, str]) -> Array:
 
 
 def _named(rows: Array) -> tuple[str, str, str]:
-    x, y, z = (next(name for name in AXES if AXES[name] @ row > 0) for row in rows)
+    x, y, z = map(nearest_axis, rows)
     return x, y, z
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import bpy
 import numpy as np
@@ -17,7 +17,6 @@ from ..export.settings import Settings
 from ..export.skeletons import skeleton_of
 from ..findings import Finding, Refusal, distance_text, info, listed, refusal, warning
 from ..geometry import rotations
-from ..geometry.axes import SWAP
 from ..geometry.kinematics import Figure, Motion, joint_positions, world_turns
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
@@ -96,7 +95,7 @@ class MotionImport:
                 # The rest pose must stay that of the action that has just been replaced.
                 settings_of(rig).rest_action = played
             return rig
-        axes = rotations.orientation(character.rest[:, :3, :3] @ SWAP.T)
+        axes = character.bone_axes()
         scale = character.space.metres / lookup.unit_metres(self.scene)
         copy = self._on_plain(
             f"{rig.name} {self.name}", character.figure, axes, character.spellings, scale
@@ -109,7 +108,7 @@ class MotionImport:
 
     def _matched(self, character_for: Callable[..., Character]) -> tuple[Character, _Carry]:
         """The character as it was sent, and what takes the answer's motion to its figure."""
-        figure = self.figure
+        figure, character_for = self.figure, cache(character_for)
         for which in ("auto", "deform", "all"):
             try:
                 character = character_for(which)

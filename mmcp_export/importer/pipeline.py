@@ -10,11 +10,11 @@ from bpy.types import Object, Scene
 
 from ..export.naming import request_stem
 from ..export.stored import stored_settings
-from ..findings import Finding, Refusal, failed, info, refusal
+from ..findings import Finding, Refusal, info, refusal
 from ..protocol import answer
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.reader import STANDARD_INPUT, read_bytes
-from ..protocol.validate import batch_items, is_batch, validate
+from ..protocol.validate import batch_items, is_batch, require_valid
 from ..scene import building
 from ..scene.properties import settings_of
 from .motions import MotionImport
@@ -76,7 +76,6 @@ def _capabilities(document: Any, into: Destination, findings: list[Finding]) -> 
 
 
 def _requests(name: str, document: Any, into: Destination, findings: list[Finding]) -> None:
-    if failed(faults := validate(document)):
-        raise Refusal(*(fault for fault in faults if fault.severity == "error"))
+    require_valid(document)
     for request in batch_items(document) if is_batch(document) else [document]:
         RequestImport(name, into.scene, request, into.folder, findings).run()

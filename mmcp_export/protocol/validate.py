@@ -53,6 +53,12 @@ def validate(
     return findings + [fault for fault in faults if fault.severity == "error"][:MAX_FINDINGS]
 
 
+def require_valid(document: Any, capabilities: Capabilities | None = None) -> None:
+    """Raise a refusal with the document's errors, if it has any."""
+    if errors := [f for f in validate(document, capabilities) if f.severity == "error"]:
+        raise Refusal(*errors)
+
+
 def _request_faults(
     document: Any, capabilities: Capabilities | None, size: int | None
 ) -> Iterator[Finding]:

@@ -72,7 +72,7 @@ def assign(owner: Object, action: Action) -> list[str]:
         data.action.use_fake_user = True
     data.action = action
     if actions.SLOTTED:
-        data.action_slot = action.slots[0]
+        data.action_slot = actions.first_slot(action)
     return changed
 
 

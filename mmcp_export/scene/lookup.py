@@ -34,14 +34,18 @@ def _named(blocks: Any, name: str, kind: str, purpose: str) -> Any:
     return found
 
 
+def typed(value: float) -> float:
+    """The number that a user typed, from Blender's single-precision copy of it."""
+    return float(f"{value:.7g}")
+
+
 def scene_fps(scene: Scene) -> float:
-    # Seven digits undo the single precision of a base such as 1.001.
-    return round(scene.render.fps / float(f"{scene.render.fps_base:.7g}"), 6)
+    return round(scene.render.fps / typed(scene.render.fps_base), 6)
 
 
 def unit_metres(scene: Scene) -> float:
     units = scene.unit_settings
-    return 1.0 if units.system == "NONE" else float(f"{units.scale_length:.7g}")
+    return 1.0 if units.system == "NONE" else typed(units.scale_length)
 
 
 def markers_of(scene: Scene) -> list[tuple[int, str]]:

@@ -10,7 +10,7 @@ from bpy.types import FileHandler, Object, Operator
 from ..export import pipeline
 from ..export.naming import SEPARATOR, Names, request_stem, safe_name
 from ..export.settings import Block
-from ..export.stored import choice, typed
+from ..export.stored import choice
 from ..protocol.request import SUFFIX
 from ..scene import armature, lookup, properties
 from . import session
@@ -162,8 +162,8 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         enums = ("forward", "up", "bones", "rest_rotations", "key_poses", "path")
         changes = {name: choice(getattr(self, name)) for name in enums}
         changes |= {
-            "height": typed(self.height),
-            "fps": typed(self.fps),
+            "height": lookup.typed(self.height),
+            "fps": lookup.typed(self.fps),
             "model": self.model.strip(),
         }
         if self.reference or self.prompt.strip():
