@@ -1,4 +1,4 @@
-"""Ordinary scenes that break exporters."""
+"""Ordinary scenes that break exporters: units, transforms, dependencies and libraries."""
 
 import math
 
@@ -7,54 +7,9 @@ import numpy as np
 import pytest
 from mathutils import Matrix
 
-from mmcp_export.export import pipeline
-from mmcp_export.scene.actions import SLOTTED
-
 from ..support import oracle, rigs
 from ..support.rigs import add_object, add_rig, human_layout, key
-
-
-def assert_matches(result, rig, **more):
-    assert oracle.mismatch(result.request, rig, **more) < 1e-4
-    assert oracle.travel(result.request) > 0.05
-    assert result.problems == set()
-
-
-def key_frames(result):
-    return [pose["frame"] for pose in result.constraints("pose_keyframe")]
-
-
-def state():
-    """Everything that an export borrows or could disturb."""
-    bpy.context.view_layer.update()
-    scene, found = bpy.context.scene, []
-    for obj in bpy.data.objects:
-        data = obj.animation_data
-        found += [
-            obj.name,
-            obj.mode,
-            obj.hide_viewport,
-            obj.users,
-            obj.select_get(),
-            obj.matrix_basis.copy(),
-        ]
-        found += [
-            data
-            and (data.action, data.use_nla, data.use_tweak_mode, getattr(data, "action_slot", 0))
-        ]
-        if obj.pose:
-            found += [
-                obj.data.pose_position,
-                *(bone.matrix_basis.copy() for bone in obj.pose.bones),
-            ]
-    counts = [len(getattr(bpy.data, kind)) for kind in ("scenes", "meshes", "curves", "actions")]
-    return (
-        found,
-        counts,
-        scene.frame_current,
-        scene.frame_subframe,
-        bpy.context.view_layer.objects.active,
-    )
+from ..support.scenes import assert_matches, key_frames, state
 
 
 def test_unit_scale(scene, export):
@@ -127,77 +82,6 @@ def test_travel_arrives_from_under_a_still_floor_root(scene, export, bones):
     key(rig.pose.bones["Hips"], "location", {1: (0, 0, 0), 20: (2, 0, 0)})
     *_, (_, *last) = oracle.poses(export("--reference", "--bones", bones).request)
     assert next(oracle.kinematics(*last))["Hips"] == pytest.approx([2, 1, 0])
-
-
-def test_rest_position(dancer, export):
-    dancer.data.pose_position = "REST"
-    result = export("--reference")
-    assert dancer.data.pose_position == "REST"
-    dancer.data.pose_position = "POSE"
-    assert_matches(result, dancer)
-
-
-def test_edit_mode_with_a_bone_just_added(dancer, export):
-    bpy.ops.object.mode_set(mode="EDIT")
-    bone = dancer.data.edit_bones.new("Hat")
-    bone.head, bone.tail, bone.parent = (0, 0, 1.8), (0, 0, 1.9), dancer.data.edit_bones["Head"]
-    result = export("--reference")
-    assert (result.parents["Hat"], dancer.mode) == ("Head", "EDIT")
-    bpy.ops.object.mode_set(mode="OBJECT")
-    assert_matches(result, dancer)
-
-
-@pytest.mark.parametrize("how", ["disabled", "excluded", "unlinked"])
-def test_a_rig_that_is_not_shown(dancer, export, how):
-    scene, hidden = bpy.context.scene, bpy.data.collections.new("Hidden")
-    scene.collection.children.link(hidden)
-    scene.collection.objects.unlink(dancer)
-    if how != "unlinked":
-        hidden.objects.link(dancer)
-    layer = bpy.context.view_layer.layer_collection.children["Hidden"]
-    dancer.hide_viewport, layer.exclude = how == "disabled", how == "excluded"
-    result = export("--reference")
-    assert (dancer.hide_viewport, layer.exclude) == (how == "disabled", how == "excluded")
-    dancer.hide_viewport = False
-    scene.collection.objects.link(dancer)
-    assert_matches(result, dancer)
-
-
-@pytest.mark.skipif(not SLOTTED, reason="slots came with Blender 4.4")
-def test_slots(dancer, export):
-    action, slot = dancer.animation_data.action, dancer.animation_data.action_slot
-    twin = add_rig(human_layout(), "Twin")
-    twin.animation_data_create().action = action
-    twin.animation_data.action_slot = action.slots.new("OBJECT", "Twin")
-    rigs.dance(twin, frames=(3, 15), seed=2)
-    for rig, frames in ((dancer, [0, 7, 19]), (twin, [2, 14])):
-        result = export("--armature", rig.name, "--key-poses")
-        assert key_frames(result) == frames
-        assert_matches(result, rig)
-    dancer.animation_data.action_slot = None
-    assert "action-without-slot" in export("--armature", "Hero", "--reference").problems
-    named = export("--armature", "Hero", "--key-poses", "--action", action.name, "--frames", "1:20")
-    assert dancer.animation_data.action_slot is None
-    dancer.animation_data.action_slot = slot
-    assert_matches(named, dancer)
-
-
-@pytest.mark.parametrize("tweaking", [False, True])
-def test_nla_strips_scaled_and_offset(dancer, export, tweaking):
-    data = dancer.animation_data
-    track = data.nla_tracks.new()
-    strip = track.strips.new("Dance", 11, data.action)
-    data.action, strip.scale, bpy.context.scene.frame_end = None, 2, 60
-    if tweaking:
-        data.nla_tracks.active, track.select, strip.select = track, True, True
-        data.use_tweak_mode = True
-        assert data.action == strip.action
-    before = state()
-    result = export("--key-poses", "--reference")
-    export("--action", strip.action.name)
-    assert state() == before
-    assert key_frames(result) == [10, 24, 48]
-    assert_matches(result, dancer)
 
 
 def test_ik_and_drivers_with_only_the_target_keyed(hero, export):
@@ -324,83 +208,6 @@ def test_a_rig_in_two_scenes_takes_the_open_ones_rate(dancer, export):
     assert_matches(result, dancer)
 
 
-def test_ntsc_rate_with_negative_and_fractional_keys(hero, export):
-    scene = bpy.context.scene
-    scene.render.fps, scene.render.fps_base = 30, 1.001
-    rigs.dance(hero, frames=(-10, 0.8, 5.3))
-    result = export("--key-poses", "--frames", "-10:10")
-    assert result.request["timing"]["fps"] == pytest.approx(30 / 1.001, abs=1e-6)
-    assert key_frames(result) == [0, 11, 15]
-    assert_matches(result, hero, start=-10)
-
-
-def test_time_stretching(dancer, export):
-    scene = bpy.context.scene
-    scene.render.frame_map_new, scene.frame_end = 200, 40
-    result = export("--key-poses", "--reference")
-    assert key_frames(result) == [1, 15, 39]
-    assert_matches(result, dancer)
-
-
-def test_a_stepped_key_is_sent_where_it_shows(hero, export):
-    key(hero, "location", {1: (0, 0, 0), 6: (2, 0, 0)})
-    for curve in _curves(hero):
-        curve.keyframe_points[0].interpolation = "CONSTANT"
-    last = export("--key-poses", "--fps", "30").constraints("pose_keyframe")[-1]
-    assert (last["frame"], last["root_position"]) == (7, [2, 1, 0])
-
-
-def _curves(rig):
-    action = rig.animation_data.action
-    return action.layers[0].strips[0].channelbags[0].fcurves if SLOTTED else action.fcurves
-
-
-def test_a_key_outside_the_range_is_told_and_a_lone_key_sends_the_whole_pose(hero, export):
-    hero.pose.bones["UpperArm.L"].rotation_quaternion = 0.9, 0.4, 0, 0
-    key(hero.pose.bones["Hips"], "location", {5: (1, 0, 0), 99: (2, 0, 0)})
-    result = export("--key-poses")
-    assert result.finding("outside-range")["frame"] == 99
-    assert key_frames(result) == [4]
-    assert oracle.mismatch(result.request, hero) < 1e-4
-
-
-@pytest.mark.parametrize("at_home", [False, True])
-@pytest.mark.parametrize("options", [(), ("--action", "Other"), ("--rest-rotations", "bone")])
-def test_tweaks_subframe_and_selection_survive(dancer, export, options, at_home):
-    first, dancer.animation_data.action = dancer.animation_data.action, None
-    rigs.dance(dancer, seed=2)
-    dancer.animation_data.action.name, dancer.animation_data.action = "Other", first
-    prop, _ = add_object("Prop"), rigs.add_curve([(0, 0, 0), (1, 0, 0)])
-    key(prop, "location", {1: (0, 0, 0), 20: (1, 1, 1)})
-    if at_home:
-        bpy.app.handlers.frame_change_post.append(lambda *_: None)
-    bpy.ops.object.mode_set(mode="POSE")
-    bpy.context.scene.frame_set(6, subframe=0.25)
-    dancer.pose.bones["Head"].rotation_quaternion, prop.location.x = (0.5, 0.5, 0.5, 0.5), 9
-    before = state()
-    export(
-        "--reference",
-        "--curve",
-        "Path",
-        "--pin",
-        "Hand.L=Prop",
-        *options,
-        fails="bone" in options and "bone-form",
-    )
-    assert state() == before
-
-
-def test_an_interrupted_export_gives_everything_back(dancer):
-    def interrupt(_):
-        raise KeyboardInterrupt
-
-    dancer.data.pose_position = "REST"
-    before = state()
-    with pytest.raises(KeyboardInterrupt):
-        pipeline.build(dancer, bpy.context.scene, {"path": "travel", "frames": (1, 99)}, interrupt)
-    assert state() == before
-
-
 @pytest.mark.parametrize("tilt", [(math.pi / 2, 0, 0), (-math.pi / 2, 0, 0), (0, 0, math.pi)])
 def test_lying_flat_or_upside_down(hero, export, tilt):
     hero.rotation_euler.z = 0.7
@@ -417,34 +224,3 @@ def test_a_mesh_stands_for_its_armature(hero, export, tmp_path):
     result = export("--armature", "Skin")
     assert "Toe.L" in result.parents
     assert (tmp_path / "menu.mmcp.json").read_bytes() == result.path.read_bytes()
-
-
-def test_keys_that_cycle_are_all_sent(hero, export):
-    key(hero, "location", {1: (0, 0, 0), 4: (1, 0, 0), 9: (0, 0, 0)})
-    for curve in _curves(hero):
-        curve.modifiers.new("CYCLES")
-    result = export("--key-poses")
-    assert key_frames(result) == [0, 3, 8, 11, 16, 19]
-    assert_matches(result, hero)
-
-
-def test_a_named_action_does_not_depend_on_the_playhead(dancer, export):
-    dance, dancer.animation_data.action = dancer.animation_data.action, None
-    key(dancer, "location", {1: (0, 0, 0), 20: (5, 0, 0)})
-    requests = []
-    for frame in (1, 20):
-        bpy.context.scene.frame_set(frame)
-        requests.append(export("--action", dance.name, "--reference").request)
-    assert requests[0] == requests[1]
-    assert dancer.location.x == 5
-
-
-def test_a_strip_that_is_being_tweaked_keeps_its_length(dancer, export):
-    data = dancer.animation_data
-    track = data.nla_tracks.active = data.nla_tracks.new()
-    strip = track.strips.new("Dance", 1, data.action)
-    data.action, strip.use_sync_length, strip.select, track.select = None, True, True, True
-    data.use_tweak_mode = True
-    rigs.dance(dancer, frames=[50])
-    export("--action", strip.action.name)
-    assert (strip.frame_end, strip.use_sync_length, data.use_tweak_mode) == (20, True, True)
