@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..anatomy.proportions import body_of
 from ..export.readout import facing_words, numbers_text, readings, upright_turn
 from ..export.skeletons import figure_of
 from ..findings import failed
 from ..geometry import rotations
 from ..geometry.axes import UP
-from ..geometry.body import body_of
 from ..geometry.conventions import CONVENTIONS, Convention
 from ..geometry.heading import body_heading, forward_of, heading_of
 from ..geometry.kinematics import Figure, world_turns

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..anatomy.roles import ROLES
 from ..export.settings import Pin, Waypoint, frame_list
-from ..geometry.anatomy import ROLES
 from ..geometry.axes import AXES
 from ..protocol.schema import GUIDANCE_WEIGHTS
 

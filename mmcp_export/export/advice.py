@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..anatomy.chains import SIDES
 from ..findings import Finding, distance_text, info, listed, warning
 from ..geometry.axes import AXES
 from ..geometry.kinematics import Motion, joint_positions, local_turns, world_turns
-from ..geometry.limbs import SIDES
 from ..geometry.rotations import Array, length, unit
 from ..protocol.layout import DECIMALS
 from .character import Character, Poses

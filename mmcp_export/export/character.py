@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..anatomy.bones import Bones
+from ..anatomy.chains import ARM, LEG, SIDES
+from ..anatomy.proportions import Body
+from ..anatomy.roles import Anatomy, find_anatomy, mirrored
 from ..findings import listed, refusal
 from ..geometry import rotations
-from ..geometry.anatomy import Anatomy, find_anatomy, mirrored
 from ..geometry.axes import AXES, SWAP, Space, nearest_axis, space_for, usual_forward
-from ..geometry.body import Body
-from ..geometry.bones import Bones
 from ..geometry.heading import body_heading
 from ..geometry.kinematics import Figure, Motion, joint_positions
-from ..geometry.limbs import ARM, LEG, SIDES
 from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import NONE, Tree
 from ..protocol.names import wire_names

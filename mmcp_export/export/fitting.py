@@ -8,7 +8,7 @@ import numpy as np
 from ..findings import Finding, info, warning
 from ..geometry import rotations
 from ..geometry.kinematics import Motion
-from ..geometry.thinning import resampled, telling_frames
+from ..motion.thinning import resampled, telling_frames
 from ..protocol.capabilities import Limits
 from .shot import Clip, Keys, Shot
 

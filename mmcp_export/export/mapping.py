@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..anatomy.proportions import Body, body_of
 from ..findings import Finding, info, listed, refusal, warning
-from ..geometry.body import Body, body_of
 from ..geometry.kinematics import joint_positions
-from ..geometry.retarget import Retarget, why_not_humanoid
 from ..geometry.tree import NONE
+from ..motion.retarget import Retarget, why_not_humanoid
 from ..protocol.capabilities import Model
 from ..protocol.request import Skeleton
 from .character import Character

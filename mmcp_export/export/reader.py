@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Scene
 
+from ..anatomy.bones import Bones
 from ..findings import Finding, distance_text, info, refusal, warning
 from ..geometry import routes
 from ..geometry.axes import SWAP
-from ..geometry.bones import Bones
 from ..geometry.heading import heading_track
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array, length

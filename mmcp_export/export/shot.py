@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..geometry.body import Body
+from ..anatomy.proportions import Body
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route

@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 from bpy.types import ID, Object
 
+from ..anatomy.roles import ROLES
 from ..findings import Refusal, refusal
-from ..geometry.anatomy import ROLES
 from ..protocol.capabilities import Capabilities, parse_capabilities
 from ..protocol.reader import parse_json
 from ..protocol.request import JsonObject

@@ -1,1 +1,1 @@
-"""Axes, rotations, anatomy and retargeting in numpy. Never imports Blender."""
+"""Axes, rotations, kinematics, heading and routes: maths with no opinion."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Action, Object, Scene
 
+from ..anatomy.bones import Bones
 from ..export.character import Character
 from ..export.settings import Settings
 from ..export.skeletons import figure_of
 from ..findings import Finding, listed, warning
 from ..geometry import rotations
 from ..geometry.axes import SWAP
-from ..geometry.bones import Bones
 from ..geometry.kinematics import Figure, Motion, joint_positions
 from ..geometry.rotations import Array
 from ..protocol.names import wire_names

@@ -7,8 +7,8 @@ import bpy
 import numpy as np
 from bpy.types import Armature, Object, Scene
 
+from ..anatomy.bones import Bones
 from ..findings import listed, refusal
-from ..geometry.bones import Bones
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
 

@@ -8,8 +8,8 @@ import numpy as np
 from bpy.types import Action, Object
 from mathutils import Euler, Matrix, Quaternion
 
+from ..anatomy.bones import Bones
 from ..geometry import rotations
-from ..geometry.bones import Bones
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE
 from . import actions

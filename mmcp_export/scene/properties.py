@@ -10,7 +10,7 @@ import bpy
 from bpy import props
 from bpy.types import Action, Collection, Object, PropertyGroup
 
-from ..geometry.anatomy import ROLES
+from ..anatomy.roles import ROLES
 
 VERSION = 1
 

@@ -10,8 +10,8 @@ import bpy
 import numpy as np
 from bpy.types import Action, Depsgraph, Object, Scene
 
+from ..anatomy.bones import Bones
 from ..findings import Finding, listed, warning
-from ..geometry.bones import Bones
 from ..geometry.rotations import Array
 from . import actions, armature, borrowing, scratch
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ...anatomy.roles import ROLES
 from ...findings import Refusal, distance_text
-from ...geometry.anatomy import ROLES
 from ..widgets import paragraph
 from .base import Section, glance, optional
 

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from .axes import AXES, nearest_axis, usual_forward
+from ..geometry.axes import AXES, nearest_axis, usual_forward
+from ..geometry.rotations import Array, length, unit
+from ..geometry.tree import NONE
 from .bones import Bones
-from .hints import hints
-from .limbs import Branches, Limb, Pair
-from .rotations import Array, length, unit
-from .stance import Limbs
-from .tree import NONE
+from .chains import Branches, Limb, Pair
+from .limb_pairs import Limbs
+from .names import hints
 
 Confidence = Literal["sure", "likely", "weak"]
 # A hip line within half a degree of one of the armature's axes was meant to lie on it.

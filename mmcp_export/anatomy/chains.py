@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, combinations, pairwise
 
+from ..geometry.rotations import Array
+from ..geometry.tree import NONE, Tree
 from .bones import Bones
-from .hints import hints
-from .rotations import Array
-from .tree import NONE, Tree
+from .names import hints
 
 SIDES = ("left", "right")
 LEG = ("thigh", "shin", "foot")

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from . import rotations
-from .anatomy import find_anatomy
-from .axes import AXES
+from ..geometry import rotations
+from ..geometry.axes import AXES
+from ..geometry.kinematics import Figure
+from ..geometry.rotations import Array, length, unit
+from ..geometry.tree import Tree
+from .body_plan import Kind
 from .bones import bones_at
+from .chains import ARM, LEG, SIDES
 from .facing import Facing
-from .kinematics import Figure
-from .limbs import ARM, LEG, SIDES
-from .rotations import Array, length, unit
-from .search import Kind
-from .tree import Tree
+from .roles import find_anatomy
 
 # Beyond this cosine, about 20 degrees, the rest pose leans, and the trunk says where up is.
 _UPRIGHT = 0.94

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .rotations import Array, length, unit
-from .tree import Tree
+from ..geometry.rotations import Array, length, unit
+from ..geometry.tree import Tree
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from ..geometry.rotations import length
+from ..geometry.tree import NONE, Tree
 from .bones import Bones
-from .hints import hints, is_deform_layer
-from .rotations import length
-from .tree import NONE, Tree
+from .names import hints, is_deform_layer
 
 # Two points are one when they are this share of the rig's size apart.
 TOUCHING = 1e-3

@@ -6,20 +6,20 @@ from typing import Literal
 
 import numpy as np
 
-from . import facing, hierarchy, stance
-from .axes import AXES
+from ..geometry.axes import AXES
+from ..geometry.rotations import Array, length, unit
+from ..geometry.tree import NONE, Tree
+from . import facing, hierarchy, limb_pairs
 from .bones import Bones
+from .chains import ARM, LEG, SIDES, Branches, Limb, Pair
 from .facing import Facing
-from .hints import hints, is_deform_layer
-from .limbs import ARM, LEG, SIDES, Branches, Limb, Pair
-from .rotations import Array, length, unit
-from .stance import Limbs
-from .tree import NONE, Tree
+from .limb_pairs import Limbs
+from .names import hints, is_deform_layer
 
 Kind = Literal["biped", "quadruped", "other"]
 
 
-class Search:
+class BodyPlan:
     """One reading of a forest as a body."""
 
     def __init__(self, bones: Bones, tree: Tree, up: str, chosen: Mapping[str, int]) -> None:
@@ -29,7 +29,7 @@ class Search:
         self.legs: Limbs | None = None
         self.arms: Limbs | None = None
         self.kind: Kind = "other"
-        if standing := stance.find_legs(self.branches, self._allowed("thigh"), up):
+        if standing := limb_pairs.find_legs(self.branches, self._allowed("thigh"), up):
             self.up = standing[1]
         if legs := self._chosen_pair("thigh") or (standing and standing[0]):
             self._find_limbs(legs)
@@ -49,15 +49,15 @@ class Search:
 
     def _find_limbs(self, pair: Pair) -> None:
         branches = self.branches
-        legs, self.kind = stance.solved(branches, pair, LEG), "biped"
+        legs, self.kind = limb_pairs.solved(branches, pair, LEG), "biped"
         arms = self._chosen_pair("upper_arm")
-        if other := stance.find_other_legs(branches, self.pairs, legs, AXES[self.up]):
-            self.kind, fore = "quadruped", stance.solved(branches, other, LEG)
+        if other := limb_pairs.find_other_legs(branches, self.pairs, legs, AXES[self.up]):
+            self.kind, fore = "quadruped", limb_pairs.solved(branches, other, LEG)
             free = not any(role.endswith("thigh") for role in self.chosen)
             if free and facing.frontness(branches, self.up, legs, fore) < 0:
                 legs, other = fore, pair
-        arms = arms or other or stance.find_arms(branches, self._allowed("upper_arm"), legs)
-        self.legs, self.arms = legs, stance.solved(branches, arms, ARM) if arms else None
+        arms = arms or other or limb_pairs.find_arms(branches, self._allowed("upper_arm"), legs)
+        self.legs, self.arms = legs, limb_pairs.solved(branches, arms, ARM) if arms else None
 
     def _hips(self) -> int:
         if not self.legs or self.legs.pair.junction == NONE:
@@ -213,11 +213,11 @@ class Search:
         heads, up = self.bones.heads, AXES[self.up]
         taken = {chain[0] for p in (self.legs, self.arms) if p for chain in p.pair.chains}
         if not self.arms or self.arms.pair.junction == NONE:
-            return {"head": stance.find_head(self.branches, self.root, up, taken)}
+            return {"head": limb_pairs.find_head(self.branches, self.root, up, taken)}
         chest = top = self.arms.pair.junction
         away = unit(unit(self.arms.middle - self.legs.middle) + 0.3 * up)
         # 3ds Max hangs the collar bones from the neck.
         rise = (heads[top] - self.arms.middle) @ up / self.legs.pair.reach
         if self.kind == "biped" and rise > 0.04 and self.tree.descends(top, self.hips):
             chest = self.tree.parents[top]
-        return {"chest": chest, "head": stance.find_head(self.branches, top, away, taken)}
+        return {"chest": chest, "head": limb_pairs.find_head(self.branches, top, away, taken)}

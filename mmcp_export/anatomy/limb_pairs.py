@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .axes import AXES
-from .hints import hints
-from .limbs import ARM, LEG, Branches, Limb, Pair
-from .rotations import Array, length, unit
-from .tree import NONE
+from ..geometry.axes import AXES
+from ..geometry.rotations import Array, length, unit
+from ..geometry.tree import NONE
+from .chains import ARM, LEG, Branches, Limb, Pair
+from .names import hints
 
 _FORELIMB = ("arm", "wing", "shoulder", *ARM)
 _UPS = np.array(list(AXES.values())).T

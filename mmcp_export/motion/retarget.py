@@ -7,13 +7,13 @@ from functools import reduce
 
 import numpy as np
 
-from . import rotations
-from .body import Body
-from .hints import hints
-from .kinematics import Motion, joint_positions
-from .limbs import ARM, LEG, SIDES
-from .rotations import Array, length
-from .tree import NONE
+from ..anatomy.chains import ARM, LEG, SIDES
+from ..anatomy.names import hints
+from ..anatomy.proportions import Body
+from ..geometry import rotations
+from ..geometry.kinematics import Motion, joint_positions
+from ..geometry.rotations import Array, length
+from ..geometry.tree import NONE
 
 _WIDE_STANCE = math.radians(14)
 _LIMBS = [(side, parts) for side in SIDES for parts in (LEG, ARM)]

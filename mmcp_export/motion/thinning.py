@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from .rotations import Array, length, unit
+from ..geometry.rotations import Array, length, unit
 
 
 def telling_frames(times: Array, positions: Array, count: int) -> list[int]:

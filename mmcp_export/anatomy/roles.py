@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..findings import Finding, refusal, warning
+from ..geometry.axes import AXES
+from ..geometry.rotations import Array
+from ..geometry.tree import Tree
 from . import hierarchy
-from .axes import AXES
+from .body_plan import BodyPlan, Kind
 from .bones import Bones
+from .chains import ARM, LEG, SIDES
 from .facing import Facing
-from .hints import is_deform_layer
-from .limbs import ARM, LEG, SIDES
-from .rotations import Array
-from .search import Kind, Search
-from .tree import Tree
+from .names import is_deform_layer
 
 ROLES = (
     "hips",
@@ -45,23 +45,23 @@ def find_anatomy(
     """
     chosen = chosen or {}
     skin = sorted({*hierarchy.skin_bones(bones), *chosen.values()})
-    search = Search(bones, hierarchy.skin_forest(bones, skin), up, chosen)
-    if search.legs and search.is_scattered(search.legs):
-        search = Search(bones, search.reassembled(search.legs), up, chosen)
-    if moves := search.loose_ends():
-        search = Search(bones, search.tree.moved(moves), up, chosen)
-    found = search.facing()
+    plan = BodyPlan(bones, hierarchy.skin_forest(bones, skin), up, chosen)
+    if plan.legs and plan.is_scattered(plan.legs):
+        plan = BodyPlan(bones, plan.reassembled(plan.legs), up, chosen)
+    if moves := plan.loose_ends():
+        plan = BodyPlan(bones, plan.tree.moved(moves), up, chosen)
+    found = plan.facing()
     findings: list[Finding] = []
     if forward:
         findings += _doubts(found, AXES[forward], f"Forward is set to {forward}")
         found = Facing(AXES[forward], f"the override, {forward}", "sure")
-    elif (sided := search.chosen_facing()) is not None:
+    elif (sided := plan.chosen_facing()) is not None:
         findings += _doubts(found, sided, "The thighs that are set as left and right")
         found = Facing(sided, "the chosen thighs", "sure")
-    roles = {**search.roles(found.forward), **chosen}
-    forest, root = _joined(bones, search, roles, set(skin))
+    roles = {**plan.roles(found.forward), **chosen}
+    forest, root = _joined(bones, plan, roles, set(skin))
     body = hierarchy.without_controls(bones, forest, root, roles.values())
-    return Anatomy(search.kind, forest, body, roles, search.up, found, tuple(findings))
+    return Anatomy(plan.kind, forest, body, roles, plan.up, found, tuple(findings))
 
 
 def mirrored(roles: Mapping[str, int]) -> dict[str, int]:
@@ -72,10 +72,10 @@ def mirrored(roles: Mapping[str, int]) -> dict[str, int]:
 
 
 def _joined(
-    bones: Bones, search: Search, roles: dict[str, int], skin: set[int]
+    bones: Bones, plan: BodyPlan, roles: dict[str, int], skin: set[int]
 ) -> tuple[Tree, int]:
     """The forest with every role and every piece of the deform layer in the body, and its root."""
-    forest, root = search.tree, search.root
+    forest, root = plan.tree, plan.root
     lines = [("hips", "chest", "head")] + [
         (base, *(f"{side}_{part}" for part in parts))
         for side in SIDES
@@ -89,7 +89,7 @@ def _joined(
                 forest = forest.moved({joint: above})
             inside = joint == root or forest.descends(joint, root)
             if not inside or (above_role.startswith(SIDES) and not forest.descends(joint, above)):
-                if role not in search.chosen and above_role in search.chosen:
+                if role not in plan.chosen and above_role in plan.chosen:
                     del roles[role]
                     continue
                 name, other = bones.names[joint], bones.names[above]

@@ -1,0 +1,1 @@
+"""From one motion to another. Never imports Blender."""
