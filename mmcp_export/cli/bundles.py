@@ -5,13 +5,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..export.naming import request_stem
 from ..findings import Refusal
 from ..protocol.capabilities import Capabilities
+from ..protocol.file_names import request_stem
 from ..protocol.files import write_text
-from ..protocol.layout import render
+from ..protocol.json_output import render
 from ..protocol.request import SUFFIX
-from ..protocol.validate import batch_limits, require_valid
+from ..protocol.validation.documents import batch_limits, require_valid
 from .outputs import is_file
 from .results import Item
 

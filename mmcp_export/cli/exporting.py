@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from ..export.naming import safe_name
 from ..findings import Finding, failed, warning
+from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
 from . import inputs, outputs, pool, terminal
 from .bundles import Bundler

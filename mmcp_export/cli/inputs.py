@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from ..export.naming import safe_name
 from ..findings import Finding, error, listed
+from ..protocol.file_names import safe_name
 from ..protocol.files import cannot_read
 
 SCENE_SUFFIXES = (".blend", ".fbx", ".glb", ".gltf", ".bvh")

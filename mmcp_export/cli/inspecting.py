@@ -10,7 +10,6 @@ import numpy as np
 
 from ..anatomy.proportions import body_of
 from ..export.readout import facing_words, numbers_text, readings, upright_turn
-from ..export.skeletons import figure_of
 from ..findings import failed
 from ..geometry import rotations
 from ..geometry.axes import UP
@@ -18,9 +17,10 @@ from ..geometry.conventions import CONVENTIONS, Convention
 from ..geometry.heading import body_heading, forward_of, heading_of
 from ..geometry.kinematics import Figure, world_turns
 from ..geometry.rotations import Array
-from ..protocol.layout import tidy
+from ..protocol.json_output import tidy
 from ..protocol.request import JsonObject, Request, segment_frames, total_frames
-from ..protocol.validate import batch_items, is_batch
+from ..protocol.skeletons import figure_of
+from ..protocol.validation.documents import batch_items, is_batch
 from . import terminal
 from .validating import judged
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from ..export.naming import SEPARATOR, Names, folded, safe_name
 from ..findings import Finding, Refusal, failed, refusal, warning
+from ..protocol.file_names import SEPARATOR, Names, folded, safe_name
 from ..protocol.files import write_text
 from ..protocol.request import SUFFIX
 from .inputs import Source

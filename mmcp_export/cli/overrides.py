@@ -7,7 +7,7 @@ from ..export.settings import Block
 from ..findings import Refusal
 from ..protocol import server
 from ..protocol.capabilities import parse_capabilities
-from ..protocol.reader import read_json
+from ..protocol.json_input import read_json
 
 _SETTINGS = (
     "forward",

@@ -9,7 +9,7 @@ from ..findings import Refusal, failed, refusal
 from ..protocol import answer, server
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.files import check_writable, write_text
-from ..protocol.validate import is_batch, validate
+from ..protocol.validation.documents import is_batch, validate
 from . import terminal
 from .validating import judged
 

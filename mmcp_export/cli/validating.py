@@ -7,8 +7,8 @@ from typing import Any
 
 from ..findings import Finding, Refusal, error, failed, warning
 from ..protocol.capabilities import Capabilities, Limits, parse_capabilities
-from ..protocol.reader import read_json
-from ..protocol.validate import batch_limits, validate
+from ..protocol.json_input import read_json
+from ..protocol.validation.documents import batch_limits, validate
 from . import inputs, terminal
 from .overrides import capabilities_document
 

@@ -11,7 +11,7 @@ from typing import Any
 from ..anatomy.roles import ROLES
 from ..export.settings import Pin, Waypoint, frame_list
 from ..geometry.axes import AXES
-from ..protocol.schema import GUIDANCE_WEIGHTS
+from ..protocol.validation.fields import GUIDANCE_WEIGHTS
 
 _RANGE = r"(-?\d{1,9}):(-?\d{1,9})"
 

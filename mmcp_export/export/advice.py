@@ -9,7 +9,7 @@ from ..findings import Finding, distance_text, info, listed, warning
 from ..geometry.axes import AXES
 from ..geometry.kinematics import Motion, joint_positions, local_turns, world_turns
 from ..geometry.rotations import Array, length, unit
-from ..protocol.layout import DECIMALS
+from ..protocol.json_output import DECIMALS
 from .character import Character, Poses
 
 MISMATCH_WARNING = 1e-3

@@ -16,10 +16,10 @@ from ..geometry.heading import body_heading
 from ..geometry.kinematics import Figure, Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import NONE, Tree
-from ..protocol.names import wire_names
+from ..protocol.joint_names import wire_names
 from ..protocol.request import Skeleton
+from ..protocol.skeletons import skeleton_of
 from .settings import Settings
-from .skeletons import skeleton_of
 
 ADDED_ROOT = "Root"
 # Below this share of its rest size, a bone has no direction left.

@@ -10,9 +10,9 @@ from ..geometry.tree import NONE
 from ..motion.retarget import Retarget, why_not_humanoid
 from ..protocol.capabilities import Model
 from ..protocol.request import Skeleton
+from ..protocol.skeletons import figure_of
 from .character import Character
 from .shot import Clip, Keys, Shot, Track
-from .skeletons import figure_of
 
 
 def retarget_for(character: Character, skeleton: Skeleton, model: str) -> Retarget:

@@ -13,8 +13,8 @@ from ..findings import Finding, Refusal, failed, info, refusal, warning
 from ..geometry.routes import Route
 from ..protocol.capabilities import Limits, Model
 from ..protocol.files import write_text
-from ..protocol.layout import render, sent_size
-from ..protocol.validate import validate
+from ..protocol.json_output import render, sent_size
+from ..protocol.validation.documents import validate
 from ..scene import armature, lookup
 from ..scene.stage import Progress
 from . import fitting, mapping

@@ -10,7 +10,7 @@ from ..geometry.axes import SWAP, nearest_axis
 from ..geometry.conventions import MACH1, Convention, yaw_pitch_roll
 from ..geometry.heading import forward_of
 from ..geometry.rotations import Array
-from ..protocol.layout import tidy
+from ..protocol.json_output import tidy
 
 
 @dataclass(frozen=True)

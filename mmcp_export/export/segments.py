@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..findings import Finding, refusal, warning
 from ..protocol import video
-from ..protocol.reader import read_bytes
+from ..protocol.json_input import read_bytes
 from ..protocol.request import JsonObject
 from .settings import Block
 from .timeline import Timeline

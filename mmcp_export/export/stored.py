@@ -9,9 +9,9 @@ from bpy.types import ID, Object
 from ..anatomy.roles import ROLES
 from ..findings import Refusal, refusal
 from ..protocol.capabilities import Capabilities, parse_capabilities
-from ..protocol.reader import parse_json
+from ..protocol.json_input import parse_json
 from ..protocol.request import JsonObject
-from ..protocol.schema import GUIDANCE_WEIGHTS
+from ..protocol.validation.fields import GUIDANCE_WEIGHTS
 from ..scene.lookup import typed
 from ..scene.properties import VERSION, settings_of
 from .settings import Block, Pin, Settings, Waypoint, frame_list

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..geometry.kinematics import Figure, local_turns
 from ..geometry.routes import Route
-from ..protocol.layout import tidy, tidy_angle
+from ..protocol.json_output import tidy, tidy_angle
 from ..protocol.request import DEFAULT_MODEL, JsonObject, Request, lowest_version
 from .settings import Settings
 from .shot import Keys, Segment, Shot

@@ -14,13 +14,13 @@ from ..export.character import Character
 from ..export.reader import character_at
 from ..export.reading import rest_sample, timeline_of
 from ..export.settings import Settings
-from ..export.skeletons import skeleton_of
 from ..findings import Finding, Refusal, distance_text, info, listed, refusal, warning
 from ..geometry import rotations
 from ..geometry.kinematics import Figure, Motion, joint_positions, world_turns
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
 from ..protocol.answer import Sample
+from ..protocol.skeletons import skeleton_of
 from ..scene import actions, armature, borrowing, keying, loading, lookup
 from ..scene.properties import settings_of
 from ..scene.stage import staged

@@ -8,13 +8,13 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
-from ..export.naming import request_stem
 from ..export.stored import stored_settings
 from ..findings import Finding, Refusal, info, refusal
 from ..protocol import answer
 from ..protocol.capabilities import parse_capabilities
-from ..protocol.reader import STANDARD_INPUT, read_bytes
-from ..protocol.validate import batch_items, is_batch, require_valid
+from ..protocol.file_names import request_stem
+from ..protocol.json_input import STANDARD_INPUT, read_bytes
+from ..protocol.validation.documents import batch_items, is_batch, require_valid
 from ..scene import building
 from ..scene.properties import settings_of
 from .motions import MotionImport

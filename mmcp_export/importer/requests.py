@@ -12,7 +12,6 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ..export import pipeline
-from ..export.naming import safe_name
 from ..export.timeline import Timeline
 from ..findings import Finding, info, refusal, warning
 from ..geometry import rotations
@@ -21,9 +20,10 @@ from ..geometry.heading import forward_of
 from ..geometry.kinematics import Figure, Motion, world_turns
 from ..geometry.rotations import Array
 from ..protocol import video
+from ..protocol.file_names import safe_name
 from ..protocol.files import replacing
 from ..protocol.request import JsonObject, Request, frame_rate, segment_frames, total_frames
-from ..protocol.validate import ASSUMED_FPS
+from ..protocol.validation.documents import ASSUMED_FPS
 from ..scene import actions, building, keying, loading, lookup
 from ..scene.properties import settings_of
 from .rigs import rig_for

@@ -8,14 +8,14 @@ from bpy.types import Action, Object, Scene
 from ..anatomy.bones import Bones
 from ..export.character import Character
 from ..export.settings import Settings
-from ..export.skeletons import figure_of
 from ..findings import Finding, listed, warning
 from ..geometry import rotations
 from ..geometry.axes import SWAP
 from ..geometry.kinematics import Figure, Motion, joint_positions
 from ..geometry.rotations import Array
-from ..protocol.names import wire_names
+from ..protocol.joint_names import wire_names
 from ..protocol.request import Skeleton
+from ..protocol.skeletons import figure_of
 from ..scene import actions, armature, building, keying, lookup
 from ..scene.properties import settings_of
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..findings import Refusal, refusal
-from .reader import parse_json
+from .json_input import parse_json
 from .server import client
 
 MAX_JOINT_FRAMES = 20_000_000

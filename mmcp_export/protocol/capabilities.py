@@ -1,14 +1,15 @@
 """What a server says that its models take: the `/capabilities` document."""
 
-from dataclasses import dataclass, fields
+import dataclasses
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, cast
 
 from ..findings import Refusal, listed, refusal
-from . import schema
-from .checks import boolean, nullable, number, record, sequence, text
-from .relations import tree_faults
 from .request import DEFAULT_MODEL, JsonObject, Skeleton
+from .validation import fields
+from .validation.consistency import tree_faults
+from .validation.json_values import boolean, nullable, number, record, sequence, text
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Model:
     supports_batch: bool = False
     supported_segments: tuple[str, ...] = ("text", "unconditioned")
     supported_constraints: tuple[str, ...] = ()
-    supported_guidance_types: tuple[str, ...] = tuple(schema.GUIDANCE_WEIGHTS)
+    supported_guidance_types: tuple[str, ...] = tuple(fields.GUIDANCE_WEIGHTS)
     model_options: tuple[JsonObject, ...] = ()
 
 
@@ -64,13 +65,18 @@ class Capabilities:
 _WORDS = nullable(sequence(text()))
 _BOUND = nullable(number())
 _LIMITS = {
-    field.name: nullable(number(0, whole="seconds" not in field.name)) for field in fields(Limits)
+    field.name: nullable(number(0, whole="seconds" not in field.name))
+    for field in dataclasses.fields(Limits)
 }
 _MODEL = record(
-    {"id": text(1), "fps": schema.POSITIVE, "canonical_skeleton": schema.skeleton(closed=False)},
+    {"id": text(1), "fps": fields.POSITIVE, "canonical_skeleton": fields.skeleton(closed=False)},
     {
-        **{f.name: nullable(boolean) for f in fields(Model) if f.name.startswith("supports_")},
-        **{f.name: _WORDS for f in fields(Model) if f.name.startswith("supported_")},
+        **{
+            f.name: nullable(boolean)
+            for f in dataclasses.fields(Model)
+            if f.name.startswith("supports_")
+        },
+        **{f.name: _WORDS for f in dataclasses.fields(Model) if f.name.startswith("supported_")},
         "limits": nullable(record({}, _LIMITS, closed=False)),
         "model_options": nullable(
             sequence(
@@ -85,7 +91,7 @@ _MODEL = record(
     closed=False,
 )
 _DOCUMENT = record(
-    {"models": sequence(_MODEL, 1)}, {"protocol_version": schema.VERSION}, closed=False
+    {"models": sequence(_MODEL, 1)}, {"protocol_version": fields.VERSION}, closed=False
 )
 
 
@@ -106,7 +112,7 @@ def parse_capabilities(document: Any) -> Capabilities:
 
 
 def _model(entry: JsonObject) -> Model:
-    known = _known(entry, [field.name for field in fields(Model)])
+    known = _known(entry, [field.name for field in dataclasses.fields(Model)])
     values: JsonObject = {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
     limits = _known(entry.get("limits") or {}, list(_LIMITS))
     values["limits"] = Limits(**{k: v if "seconds" in k else int(v) for k, v in limits.items()})

@@ -4,7 +4,7 @@ import math
 import re
 
 from ..findings import Refusal, refusal
-from ..protocol.reader import decode_text
+from ..protocol.json_input import decode_text
 
 _CHANNEL = re.compile(r"[XYZ](position|rotation)", re.IGNORECASE)
 _TIMING = re.compile(r"\s*Frames\s*:\s*(\d{1,9})\s+Frame\s+Time\s*:\s*(\S+)", re.IGNORECASE)

@@ -15,7 +15,7 @@ import bpy
 
 from ..findings import Finding, Refusal, refusal, warning
 from ..protocol.files import cannot_read
-from ..protocol.reader import decode_text, read_bytes
+from ..protocol.json_input import decode_text, read_bytes
 from . import actions, properties
 from .armature import armatures_in
 from .bvh import tidy_bvh

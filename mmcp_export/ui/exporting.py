@@ -8,9 +8,9 @@ from bpy import props
 from bpy.types import FileHandler, Object, Operator
 
 from ..export import pipeline
-from ..export.naming import SEPARATOR, Names, request_stem, safe_name
 from ..export.settings import Block
 from ..export.stored import choice
+from ..protocol.file_names import SEPARATOR, Names, request_stem, safe_name
 from ..protocol.request import SUFFIX
 from ..scene import armature, lookup, properties
 from . import session

@@ -11,7 +11,7 @@ from bpy.types import AddonPreferences, Menu
 from ..export.stored import stored_capabilities
 from ..protocol import server
 from ..protocol.capabilities import parse_capabilities
-from ..protocol.reader import read_json
+from ..protocol.json_input import read_json
 from ..scene.properties import settings_of
 from . import session
 from .editing import Edit

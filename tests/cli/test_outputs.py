@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from mmcp_export.export.naming import safe_name
+from mmcp_export.protocol.file_names import safe_name
 
 from ..support import rigs
 from ..support.batches import batch, linux_only, outputs, put

@@ -4,10 +4,10 @@ import random
 import pytest
 
 from mmcp_export.findings import Refusal
-from mmcp_export.protocol import reader
+from mmcp_export.protocol import json_input
 from mmcp_export.protocol.capabilities import parse_capabilities
 from mmcp_export.protocol.files import write_text
-from mmcp_export.protocol.validate import validate
+from mmcp_export.protocol.validation.documents import validate
 
 from ..support import samples
 
@@ -18,7 +18,7 @@ TEXT = json.dumps(
 
 def refused(data):
     with pytest.raises(Refusal) as caught:
-        reader.parse_json(data)
+        json_input.parse_json(data)
     return caught.value.findings[0]
 
 
@@ -26,7 +26,7 @@ def refused(data):
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_files_are_read_as_people_save_them(encoding):
-    document = reader.parse_json(TEXT.replace("\n", "\r\n").encode(encoding))
+    document = json_input.parse_json(TEXT.replace("\n", "\r\n").encode(encoding))
     assert document.value == json.loads(TEXT)
     assert [f.code for f in document.findings] == ([] if encoding == "utf-8" else ["encoding"])
 
@@ -36,17 +36,17 @@ def test_each_fault_is_told_with_its_place():
     assert "line 2, column" in refused(b'{"a":\n [1, 2').message
     assert "truncated" in refused(TEXT.encode()[:200]).cure
     assert "line 2" in refused(b'{\n"caf\xe9": 1}').message
-    (fault,) = validate(reader.parse_json(TEXT.replace("0.92", "NaN").encode()).value)
+    (fault,) = validate(json_input.parse_json(TEXT.replace("0.92", "NaN").encode()).value)
     assert (fault.code, fault.path) == ("not-finite", "$.skeleton.joints[0].rest_translation[1]")
 
 
 def test_depth_and_size_have_limits(tmp_path):
     assert refused(b"[" * 100_000).code == "too-deep"
-    assert reader.parse_json(json.dumps(['"[' * 1000]).encode()).value == ['"[' * 1000]
+    assert json_input.parse_json(json.dumps(['"[' * 1000]).encode()).value == ['"[' * 1000]
     with (tmp_path / "big.json").open("wb") as stream:
-        stream.truncate(reader.MAX_BYTES + 1)
+        stream.truncate(json_input.MAX_BYTES + 1)
     with pytest.raises(Refusal, match="too-large"):
-        reader.read_json(tmp_path / "big.json")
+        json_input.read_json(tmp_path / "big.json")
 
 
 def any_json(chance, depth=0):
@@ -82,7 +82,7 @@ def test_no_bytes_give_anything_but_findings():
         if chance.random() < 0.4:
             data = json.dumps(any_json(chance)).encode()
         try:
-            value = reader.parse_json(bytes(data)).value
+            value = json_input.parse_json(bytes(data)).value
             findings = validate(value)
             judged += 1
             parse_capabilities(value)

@@ -8,10 +8,10 @@ from pydantic import ValidationError
 
 from mmcp_export.findings import failed
 from mmcp_export.protocol.capabilities import parse_capabilities
-from mmcp_export.protocol.digits import rotation_lines
-from mmcp_export.protocol.layout import render, sent_size
-from mmcp_export.protocol.names import name_fault, wire_names
-from mmcp_export.protocol.validate import validate
+from mmcp_export.protocol.joint_names import name_fault, wire_names
+from mmcp_export.protocol.json_output import render, sent_size
+from mmcp_export.protocol.json_rotations import rotation_lines
+from mmcp_export.protocol.validation.documents import validate
 
 from ..support import samples, servers
 from ..support.samples import request, text

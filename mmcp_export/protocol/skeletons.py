@@ -6,8 +6,8 @@ from ..geometry import rotations
 from ..geometry.kinematics import Figure, world_turns
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
-from ..protocol.layout import tidy
-from ..protocol.request import Joint, Skeleton, joint_names
+from .json_output import tidy
+from .request import Joint, Skeleton, joint_names
 
 
 def skeleton_of(

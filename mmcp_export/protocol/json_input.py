@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..findings import Finding, Refusal, error, refusal, warning
-from .checks import child
 from .files import cannot_read
+from .validation.json_values import child
 
 MAX_BYTES = 256 << 20
 MAX_DEPTH = 64

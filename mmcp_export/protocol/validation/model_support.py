@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ..findings import Finding, error, listed, warning
-from . import checks
-from .capabilities import Limits, Model
-from .request import JsonObject, Request, frame_rate, joint_names, total_frames
-from .video import decoded_size
+from ...findings import Finding, error, listed, warning
+from ..capabilities import Limits, Model
+from ..request import JsonObject, Request, frame_rate, joint_names, total_frames
+from ..video import decoded_size
+from . import json_values
 
 RATE_TOLERANCE = 1e-3
 _REFIT = "Export with --capabilities, which fits the request to the model."
@@ -110,24 +110,24 @@ def _option_faults(options: JsonObject, model: Model) -> Iterator[Finding]:
         yield from _type_faults(guidance["type"], known, model, "$.options.guidance.type")
     declared = {option["name"]: option for option in model.model_options}
     for name, value in (options.get("model_options") or {}).items():
-        path = checks.child("$.options.model_options", name)
+        path = json_values.child("$.options.model_options", name)
         yield from _type_faults(name, tuple(declared), model, path)
         if name in declared:
             faults = list(_dial(declared[name])(value, path))
             yield from faults
             if not faults and declared[name]["type"] == "flags" and len(set(value)) < len(value):
-                yield checks.bad_value("lists a flag twice.", path)
+                yield json_values.bad_value("lists a flag twice.", path)
 
 
-def _dial(option: JsonObject) -> checks.Check:
+def _dial(option: JsonObject) -> json_values.Check:
     """The check that a model declares for one of its own options."""
     bounds = option.get("minimum"), option.get("maximum")
-    choice = checks.one_of(*option.get("values") or ())
-    kinds: dict[str, checks.Check] = {
-        "boolean": checks.boolean,
-        "number": checks.number(*bounds),
-        "integer": checks.number(*bounds, whole=True),
+    choice = json_values.one_of(*option.get("values") or ())
+    kinds: dict[str, json_values.Check] = {
+        "boolean": json_values.boolean,
+        "number": json_values.number(*bounds),
+        "integer": json_values.number(*bounds, whole=True),
         "enum": choice,
-        "flags": checks.sequence(choice),
+        "flags": json_values.sequence(choice),
     }
-    return kinds.get(option["type"], checks.anything)
+    return kinds.get(option["type"], json_values.anything)

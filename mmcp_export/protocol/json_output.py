@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .digits import rotation_lines
+from .json_rotations import rotation_lines
 
 # A micrometre: just above the noise of Blender's single-precision matrices.
 DECIMALS = 6

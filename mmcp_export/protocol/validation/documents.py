@@ -6,19 +6,19 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-from ..findings import Finding, Refusal, error, failed, info, warning
-from . import checks, schema
-from .capabilities import Capabilities, Limits
-from .model_rules import limit_faults, over_limit, support_faults
-from .relations import relation_faults
-from .request import JsonObject, Request, lowest_version
+from ...findings import Finding, Refusal, error, failed, info, warning
+from ..capabilities import Capabilities, Limits
+from ..request import JsonObject, Request, lowest_version
+from . import fields, json_values
+from .consistency import relation_faults
+from .model_support import limit_faults, over_limit, support_faults
 
 MAX_FINDINGS = 200
 ASSUMED_FPS = 30.0
-_BATCH = checks.record(
+_BATCH = json_values.record(
     {
-        "protocol_version": schema.VERSION,
-        "requests": checks.sequence(checks.record({}, {}, closed=False), 1),
+        "protocol_version": fields.VERSION,
+        "requests": json_values.sequence(json_values.record({}, {}, closed=False), 1),
     },
     {},
     closed=False,
@@ -64,7 +64,7 @@ def _request_faults(
 ) -> Iterator[Finding]:
     related = relation_faults(document) if isinstance(document, dict) else iter(())
     sound = True
-    for fault in chain(schema.REQUEST(document, "$"), related):
+    for fault in chain(fields.REQUEST(document, "$"), related):
         sound = False
         yield fault
     if not sound:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..findings import Finding, error, listed
+from ...findings import Finding, error, listed
 
 Check = Callable[[Any, str], Iterator[Finding]]
 

@@ -1,9 +1,10 @@
-"""Protocol 1.4, field by field. Rules that span fields are in `relations`."""
+"""Protocol 1.4, field by field. Rules that span fields are in `consistency`."""
 
 import re
 
-from . import video
-from .checks import (
+from .. import video
+from ..joint_names import name_fault
+from .json_values import (
     Check,
     anything,
     boolean,
@@ -18,7 +19,6 @@ from .checks import (
     vector,
     vectors,
 )
-from .names import name_fault
 
 GUIDANCE_WEIGHTS = {"nocfg": 0, "regular": 1, "separated": 2}
 

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
-from ..findings import Finding, error
-from .checks import bad_value, child
-from .request import JsonObject
-from .schema import GUIDANCE_WEIGHTS
+from ...findings import Finding, error
+from ..request import JsonObject
+from .fields import GUIDANCE_WEIGHTS
+from .json_values import bad_value, child
 
 
 def relation_faults(request: JsonObject) -> Iterator[Finding]:
