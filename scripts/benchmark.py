@@ -26,7 +26,7 @@ import bpy  # noqa: E402
 
 import mmcp_export  # noqa: E402
 from mmcp_export.cli.terminal import silenced  # noqa: E402
-from mmcp_export.scene import loading  # noqa: E402
+from mmcp_export.formats import opening  # noqa: E402
 from mmcp_export.ui import overlay, session  # noqa: E402
 
 OPERATORS: Any = bpy.ops
@@ -54,7 +54,7 @@ def best_in(files: list[Path], *jobs: Callable[[], object]) -> list[list[float]]
     """Like `best`, for each of several files, which also take turns."""
     times = [[float("inf")] * len(jobs) for _ in files]
     for index, path in list(enumerate(files)) * 4:
-        loading.load(path)
+        opening.load(path)
         times[index] = list(map(min, times[index], best(*jobs, rounds=2)))
     return times
 
@@ -120,7 +120,7 @@ def scaling_rows(folder: Path) -> Rows:
 
 def memory_of(folder: Path) -> float:
     """Measured in a new process, which has no freed memory to use again."""
-    loading.load(folder / "large.blend")
+    opening.load(folder / "large.blend")
     before = megabytes("VmRSS")
     export(folder)
     return megabytes("VmHWM") - before
@@ -156,7 +156,7 @@ def import_rows(folder: Path) -> Rows:
     answer = folder / "answer.gltf"
     answer.write_text(json.dumps(echo(json.loads((folder / "request.json").read_text()))))
     (ours,) = best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=9)
-    loading.empty_scene()
+    opening.empty_scene()
     CONTEXT.scene.render.fps = 30
     (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)), rounds=9)
     yield ratio(

@@ -8,13 +8,14 @@ import bpy
 import numpy as np
 from example import add_rig, human_layout
 
+from mmcp_export.formats import opening
 from mmcp_export.geometry import rotations
-from mmcp_export.scene import keying, loading
+from mmcp_export.scene import keying
 
 
 def animated_rig(bones: int, frames: int) -> Any:
     """A human with finger chains up to `bones`, keyed on every bone and every frame."""
-    loading.empty_scene()
+    opening.empty_scene()
     scene: Any = bpy.context.scene
     scene.render.fps, scene.frame_end = 30, frames
     layout = human_layout()
@@ -53,7 +54,7 @@ def add_heavy_mesh(rig: Any) -> None:
 
 
 def rigify_human() -> Any:
-    loading.empty_scene()
+    opening.empty_scene()
     importlib.import_module("addon_utils").enable("rigify", default_set=True)
     operators: Any = bpy.ops
     operators.object.armature_human_metarig_add()

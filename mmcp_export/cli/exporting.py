@@ -58,7 +58,7 @@ class _Run:
     def export_open_scene(self) -> None:
         import bpy
 
-        from ..scene.loading import recover_settings
+        from ..formats.opening import recover_settings
         from .scenes import export_scene
 
         path = Path(bpy.data.filepath or "untitled")

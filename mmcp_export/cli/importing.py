@@ -6,9 +6,9 @@ from pathlib import Path
 import bpy
 
 from ..findings import Refusal, failed, refusal
+from ..formats import opening
 from ..importer.pipeline import Destination, bring_in
 from ..protocol.files import replacing
-from ..scene import loading
 from . import terminal
 from .overrides import overrides_of
 from .scenes import chosen_rigs
@@ -32,9 +32,9 @@ def run(args: Namespace) -> int:
 def _open(path: Path | None) -> None:
     try:
         if path:
-            loading.load(path)
+            opening.load(path)
         elif not (bpy.app.binary_path and bpy.data.filepath):  # Blender was given a file to open.
-            loading.empty_scene()
+            opening.empty_scene()
     except Refusal as refused:
         raise refused.about(str(path)) from None
 

@@ -11,7 +11,8 @@ from bpy.types import Object
 from ..export import pipeline
 from ..export.stored import stored_settings
 from ..findings import Refusal, info, listed, refusal, warning
-from ..scene import actions, armature, loading
+from ..formats import opening
+from ..scene import actions, armature
 from ..scene.stage import Progress
 from .outputs import is_file
 from .results import Item, Result
@@ -19,11 +20,11 @@ from .results import Item, Result
 
 def export_file(path: Path, args: Namespace, overrides: Mapping[str, Any]) -> Result:
     try:
-        loading.load(path, scripts=args.allow_scripts)
+        opening.load(path, scripts=args.allow_scripts)
     except Refusal as refused:
         return Result(findings=list(refused.findings))
     result = export_scene(args, overrides)
-    result.companions += map(str, loading.companions(path))
+    result.companions += map(str, opening.companions(path))
     return result
 
 

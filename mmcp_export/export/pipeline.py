@@ -15,7 +15,7 @@ from ..protocol.capabilities import Limits, Model
 from ..protocol.files import write_text
 from ..protocol.json_output import render, sent_size
 from ..protocol.validation.documents import validate
-from ..scene import armature, lookup
+from ..scene import armature, rates
 from ..scene.stage import Progress
 from . import fitting, mapping
 from .character import Character
@@ -78,7 +78,7 @@ def _build(
     findings = outcome.findings
     model = settings.capabilities.pick(settings.model) if settings.capabilities else None
     if model:
-        settings = _for_model(settings, model, lookup.scene_fps(scene), findings)
+        settings = _for_model(settings, model, rates.scene_fps(scene), findings)
     shot, character = read_shot(rig, scene, settings, findings, progress)
     outcome.route, outcome.character = shot.route, character
     if model and not model.supports_retargeting:

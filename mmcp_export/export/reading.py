@@ -5,7 +5,7 @@ from dataclasses import replace
 from bpy.types import Object, Scene
 
 from ..findings import Finding
-from ..scene import actions, armature, lookup
+from ..scene import actions, armature, lookup, rates
 from ..scene.stage import Progress, Samples, staged
 from .character import Character
 from .reader import Reader
@@ -20,8 +20,8 @@ def timeline_of(scene: Scene, settings: Settings) -> Timeline:
     if settings.action and not settings.frames:
         frames = actions.frames_of(actions.named_action(settings.action), scene)
     if any(block.kind == "pose" for block in settings.blocks):
-        return Timeline(frames[0], frames[0], *[settings.fps or lookup.scene_fps(scene)] * 2)
-    return Timeline(*frames, lookup.scene_fps(scene), settings.fps or lookup.scene_fps(scene))
+        return Timeline(frames[0], frames[0], *[settings.fps or rates.scene_fps(scene)] * 2)
+    return Timeline(*frames, rates.scene_fps(scene), settings.fps or rates.scene_fps(scene))
 
 
 def rest_sample(rig: Object, scene: Scene, settings: Settings) -> Samples | None:

@@ -21,7 +21,7 @@ from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
 from ..protocol.answer import Sample
 from ..protocol.skeletons import skeleton_of
-from ..scene import actions, armature, borrowing, keying, loading, lookup
+from ..scene import actions, armature, borrowing, keying, lookup, rates
 from ..scene.properties import settings_of
 from ..scene.stage import staged
 from .rigs import Puppet, plain_rig
@@ -67,7 +67,7 @@ class MotionImport:
     def alone(self) -> Object:
         """Play the answer on a new armature of its own skeleton."""
         if not bpy.data.actions and not bpy.data.armatures and self._fps >= 1:
-            loading.set_rate(self.scene, self._fps)
+            rates.set_rate(self.scene, self._fps)
             self.scene.frame_end = self._start + len(self.motions[0].root) - 1
         return self._on_plain(self.name, self.figure, None, list(self.figure.names), 1.0)
 
@@ -139,7 +139,7 @@ class MotionImport:
         return character, back.motion
 
     def _frames(self, motion: Motion) -> Array:
-        return self._start + np.arange(len(motion.root)) * lookup.scene_fps(self.scene) / self._fps
+        return self._start + np.arange(len(motion.root)) * rates.scene_fps(self.scene) / self._fps
 
     def _names(self) -> list[str]:
         several = len(self.motions) > 1

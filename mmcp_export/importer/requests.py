@@ -24,7 +24,7 @@ from ..protocol.file_names import safe_name
 from ..protocol.files import replacing
 from ..protocol.request import JsonObject, Request, frame_rate, segment_frames, total_frames
 from ..protocol.validation.documents import ASSUMED_FPS
-from ..scene import actions, building, keying, loading, lookup
+from ..scene import actions, building, keying, lookup, rates
 from ..scene.properties import settings_of
 from .rigs import rig_for
 
@@ -45,7 +45,7 @@ class RequestImport:
             raise refusal("bad-range", f"Blender cannot play {fps:g} frames a second.")
         # A file with no animation yet takes the request's rate and range. Any other keeps its own.
         self._takes_scene = not bpy.data.actions and not bpy.data.armatures
-        scene_fps = fps if self._takes_scene else lookup.scene_fps(scene)
+        scene_fps = fps if self._takes_scene else rates.scene_fps(scene)
         frames = max(round(min(total_frames(request), 10**9) * scene_fps / fps), 1)
         self.timeline = Timeline(scene.frame_start, scene.frame_start + frames - 1, scene_fps, fps)
         self._metres = lookup.unit_metres(scene)
@@ -65,7 +65,7 @@ class RequestImport:
         self._ground()
         self._options(request.get("options") or {})
         if self._takes_scene:
-            loading.set_rate(self.scene, timeline.fps)
+            rates.set_rate(self.scene, timeline.fps)
             self.scene.frame_end = timeline.end
         elif abs(timeline.fps - timeline.scene_fps) > 1e-6:
             stored.fps = timeline.fps

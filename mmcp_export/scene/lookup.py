@@ -39,10 +39,6 @@ def typed(value: float) -> float:
     return float(f"{value:.7g}")
 
 
-def scene_fps(scene: Scene) -> float:
-    return round(scene.render.fps / typed(scene.render.fps_base), 6)
-
-
 def unit_metres(scene: Scene) -> float:
     units = scene.unit_settings
     return 1.0 if units.system == "NONE" else typed(units.scale_length)

@@ -8,7 +8,7 @@ from bpy.types import Operator
 from ..export.segments import marker_blocks
 from ..findings import Refusal, refusal
 from ..geometry.axes import nearest_axis
-from ..scene import lookup
+from ..scene import lookup, rates
 from ..scene.properties import settings_of
 from . import session
 
@@ -81,7 +81,7 @@ class MMCP_OT_entry_add(Edit):
 
     def edit(self, context: Any, stored: Any) -> None:
         entries, (first, last) = getattr(stored, self.list.lower()), _range(context, stored)
-        now, second = context.scene.frame_current, round(lookup.scene_fps(context.scene))
+        now, second = context.scene.frame_current, round(rates.scene_fps(context.scene))
         others = (obj for obj in context.view_layer.objects.selected if obj.type != "ARMATURE")
         marker = next((obj for obj in others if obj.parent != stored.id_data), None)
         taken = max((block.end for block in stored.blocks), default=first - 1)

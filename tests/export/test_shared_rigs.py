@@ -8,7 +8,7 @@ from pathlib import Path
 import bpy
 import pytest
 
-from mmcp_export.scene import loading
+from mmcp_export.formats import opening
 
 from ..support import oracle
 from ..support.retargeting import limb_errors
@@ -23,7 +23,7 @@ HEADINGS = {"-Y": 0.0, "+X": math.pi / 2, "+Y": math.pi, "-X": -math.pi / 2}
 def entry(request, shared):
     if request.param["file"] in SAVED_BY_BLENDER_5 and bpy.app.version < (4, 5):
         pytest.skip("Blender before 4.5 cannot open the files of Blender 5")
-    loading.load(shared / "rigs" / request.param["file"])
+    opening.load(shared / "rigs" / request.param["file"])
     bpy.context.scene.frame_end = min(
         bpy.context.scene.frame_end, bpy.context.scene.frame_start + 60
     )

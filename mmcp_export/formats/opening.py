@@ -16,11 +16,10 @@ import bpy
 from ..findings import Finding, Refusal, refusal, warning
 from ..protocol.files import cannot_read
 from ..protocol.json_input import decode_text, read_bytes
-from . import actions, properties
-from .armature import armatures_in
+from ..scene import actions, current, properties
+from ..scene.armature import armatures_in
+from ..scene.rates import set_rate, usual_rate
 from .bvh import tidy_bvh
-
-_RATES = [*range(1, 241), *(n / 1.001 for n in (24, 30, 48, 60, 120))]
 
 
 def load(path: Path, *, scripts: bool = False) -> None:
@@ -73,18 +72,6 @@ def empty_scene() -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
 
 
-def set_rate(scene: Any, fps: float) -> None:
-    """Files round their frame time, so a rate close to a usual one is that one."""
-    fps = _usual(fps) or fps
-    scene.render.fps = max(round(fps), 1)
-    scene.render.fps_base = scene.render.fps / fps
-
-
-def _usual(fps: float) -> float | None:
-    nearest = min(_RATES, key=lambda rate: abs(rate - fps))
-    return nearest if abs(nearest / fps - 1) < 4e-4 else None
-
-
 def _finished(result: Any) -> None:
     if "FINISHED" not in result:
         raise _unreadable("the importer gave up")
@@ -103,7 +90,7 @@ def _unreadable(said: str) -> Refusal:
 
 def _bvh(path: Path) -> Any:
     text, fps = tidy_bvh(read_bytes(path))
-    set_rate(bpy.context.scene, fps)
+    set_rate(current.scene(), fps)
     with tempfile.TemporaryDirectory() as folder:
         tidied = Path(folder, f"{path.stem}.bvh")
         tidied.write_text(text, encoding="utf-8")
@@ -117,7 +104,7 @@ def _fbx(path: Path) -> Any:
 def _gltf(path: Path) -> Any:
     # A file that cannot be read here is left to the importer, which says why.
     with suppress(ValueError, LookupError, TypeError, AttributeError, struct.error, Refusal):
-        set_rate(bpy.context.scene, _gltf_rate(path))
+        set_rate(current.scene(), _gltf_rate(path))
     return bpy.ops.import_scene.gltf(filepath=str(path), loglevel=50)
 
 
@@ -143,7 +130,7 @@ def _gltf_rate(path: Path) -> float:
     document = _gltf_json(path)
     inputs = {s["input"] for clip in document["animations"] for s in clip["samplers"]}
     rates = [
-        _usual((times["count"] - 1) / (times["max"][0] - times["min"][0]))
+        usual_rate((times["count"] - 1) / (times["max"][0] - times["min"][0]))
         for times in (document["accessors"][index] for index in inputs)
         if times["count"] > 4 and times["max"][0] > times["min"][0]
     ]

@@ -1,0 +1,1 @@
+"""Open and save .blend, FBX, glTF and BVH files."""
