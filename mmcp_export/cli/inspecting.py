@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..anatomy.proportions import body_of
-from ..export.readout import facing_words, numbers_text, readings, upright_turn
+from ..character.root_readout import facing_words, numbers_text, readings, upright_turn
 from ..findings import failed
 from ..geometry import rotations
 from ..geometry.axes import UP

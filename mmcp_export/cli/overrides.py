@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from ..export.settings import Block
+from ..character.settings import Block
 from ..findings import Refusal
 from ..protocol import server
 from ..protocol.capabilities import parse_capabilities

@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
+from ..character.stored_settings import stored_settings
 from ..export import pipeline
-from ..export.stored import stored_settings
 from ..findings import Refusal, info, listed, refusal, warning
 from ..formats import opening
 from ..scene import actions, armature

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..anatomy.roles import ROLES
-from ..export.settings import Pin, Waypoint, frame_list
+from ..character.settings import Pin, Waypoint, frame_list
 from ..geometry.axes import AXES
 from ..protocol.validation.fields import GUIDANCE_WEIGHTS
 

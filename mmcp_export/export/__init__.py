@@ -1,1 +1,1 @@
-"""Settings and the pipeline: a character and settings in, a request and findings out."""
+"""From a scene to a request."""

@@ -9,6 +9,10 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
+from ..character import mapping
+from ..character.character import Character
+from ..character.settings import Settings
+from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, failed, info, refusal, warning
 from ..geometry.routes import Route
 from ..protocol.capabilities import Limits, Model
@@ -17,13 +21,10 @@ from ..protocol.json_output import render, sent_size
 from ..protocol.validation.documents import validate
 from ..scene import armature, rates
 from ..scene.stage import Progress
-from . import fitting, mapping
-from .character import Character
-from .reading import read_shot
-from .settings import Settings
+from . import limits, model_skeleton
+from .references import read_shot
+from .request_json import request_for
 from .shot import Shot
-from .stored import stored_settings
-from .wording import request_for
 
 
 @dataclass
@@ -84,19 +85,19 @@ def _build(
     if model and not model.supports_retargeting:
         retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
         outcome.mapping = mapping.leaders_by_name(character, retarget)
-        shot = mapping.retargeted(shot, retarget, model, findings)
+        shot = model_skeleton.retargeted(shot, retarget, model, findings)
     elif settings.rest_rotations == "bone":
         findings.append(_bone_form(shot))
     if settings.leaders and not outcome.mapping:
         message = "The mapping is not used, since the rig is sent as it is."
         findings.append(info("mapping-unused", message, "It needs a model that cannot retarget."))
-    fitted = fitting.within_counts(shot, model.limits if model else Limits())
+    fitted = limits.within_counts(shot, model.limits if model else Limits())
     if model:
         most = model.limits.max_request_bytes
-        fitted = fitting.within_size(
+        fitted = limits.within_size(
             fitted, most, lambda s: len(json.dumps(request_for(s, settings)))
         )
-    findings += fitting.changes(shot, fitted)
+    findings += limits.changes(shot, fitted)
     request = request_for(fitted, settings)
     text = render(request)
     findings += validate(request, settings.capabilities, size=sent_size(text))

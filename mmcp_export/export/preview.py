@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 from bpy.types import Depsgraph, Object, Scene
 
+from ..character import mapping
+from ..character.character import Character, space_of
+from ..character.settings import Settings
+from ..character.stored_settings import stored_settings
+from ..character.timeline import timeline_of
 from ..findings import Refusal, refusal
 from ..geometry.axes import nearest_axis
 from ..geometry.rotations import Array, determinant, length, unit
 from ..geometry.routes import Route
 from ..scene import armature, lookup, shapes
-from . import mapping, paths
-from .character import Character, space_of
+from . import root_path
 from .pipeline import Outcome
-from .reading import timeline_of
-from .settings import Settings
-from .stored import stored_settings
 
 _MOST_ROUTE_POINTS = 120
 _MOST_CACHED = 16
@@ -99,14 +100,14 @@ class Previewer:
                 curve = lookup.named_object(settings.curve, "the path").evaluated_get(graph)
                 if (line := shapes.bare_line(curve)) is not None:
                     count = min(timeline.count, _MOST_ROUTE_POINTS)
-                    return paths.curve_route(line, space, count, settings, now.heading)
+                    return root_path.curve_route(line, space, count, settings, now.heading)
             elif settings.path == "waypoints":
-                stops = paths.timed_waypoints(settings, timeline)
+                stops = root_path.timed_waypoints(settings, timeline)
                 marks = [lookup.named_object(p.target, "a waypoint") for p in stops.values()]
                 if not any(mark.animation_data for mark in marks):
                     matrices = np.array([mark.evaluated_get(graph).matrix_world for mark in marks])
                     start = Route([0], now.position[None], np.array([now.heading]))
-                    return paths.waypoint_route(list(stops), matrices, space, settings, start)
+                    return root_path.waypoint_route(list(stops), matrices, space, settings, start)
         except Refusal:
             return None
         return self._routes.get(rig.session_uid)

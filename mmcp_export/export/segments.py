@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from ..character.settings import Block
+from ..character.timeline import Timeline
 from ..findings import Finding, refusal, warning
 from ..protocol import video
 from ..protocol.json_input import read_bytes
 from ..protocol.request import JsonObject
-from .settings import Block
-from .timeline import Timeline
 
 _FREE = Block("unconditioned")
 

@@ -9,11 +9,11 @@ import bpy
 import numpy as np
 from bpy.types import Action, Object, Scene
 
-from ..export import mapping
-from ..export.character import Character
-from ..export.reader import character_at
-from ..export.reading import rest_sample, timeline_of
-from ..export.settings import Settings
+from ..character import mapping
+from ..character.character import Character
+from ..character.settings import Settings
+from ..character.staging import staged_at_rest
+from ..character.timeline import timeline_of
 from ..findings import Finding, Refusal, distance_text, info, listed, refusal, warning
 from ..geometry import rotations
 from ..geometry.kinematics import Figure, Motion, joint_positions, world_turns
@@ -75,13 +75,10 @@ class MotionImport:
         """Play the answer on `rig` or, where keys cannot move that, on a plain copy."""
         self.scene = armature.scene_of(rig, self.scene)
         self._start = timeline_of(self.scene, settings).start
-        own_rest = rest_sample(rig, self.scene, settings)
-        action = actions.named_action(settings.action) if settings.action else None
-        with staged(rig, self.scene, action=action) as stage:
-            frame = self._start if settings.rest_frame is None else settings.rest_frame
-            bones, rest = stage.bones, own_rest or stage.at(frame)
+        with staged_at_rest(rig, self.scene, settings) as (stage, rest):
+            bones = stage.bones
         character, carry = self._matched(
-            lambda which: character_at(bones, rest, self.scene, replace(settings, bones=which))
+            lambda which: rest.character(replace(settings, bones=which))
         )
         played = rig.animation_data.action if rig.animation_data else None
         self.motions = [carry(motion) for motion in self.motions]

@@ -8,7 +8,7 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
-from ..export.stored import stored_settings
+from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, info, refusal
 from ..protocol import answer
 from ..protocol.capabilities import parse_capabilities

@@ -11,8 +11,9 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..export import pipeline
-from ..export.timeline import Timeline
+from ..character.staging import start_of
+from ..character.stored_settings import stored_settings
+from ..character.timeline import Timeline
 from ..findings import Finding, info, refusal, warning
 from ..geometry import rotations
 from ..geometry.axes import SWAP, nearest_axis
@@ -245,19 +246,13 @@ class RequestImport:
 
     def _starts_so(self, point: Array, heading: float) -> bool:
         """Whether the rig's first pose gives this start. A doubtful facing is set to match."""
-        bare = {"blocks": (), "key_poses": "none", "pins": (), "ground": "", "options": {}}
-        route = pipeline.build(self.plain.rig, self.scene, bare).route
-        facing = self.plain.character.anatomy.facing
-        if route and route.headings is not None and facing.confidence != "sure":
-            turn = rotations.about(np.array([0.0, 0.0, 1.0]), heading - route.headings[0])
+        rig, facing = self.plain.rig, self.plain.character.anatomy.facing
+        root, own = start_of(rig, self.scene, stored_settings(rig))
+        if facing.confidence != "sure":
+            turn = rotations.about(np.array([0.0, 0.0, 1.0]), heading - own)
             self.stored.forward = nearest_axis(rotations.rotate(turn, facing.forward))
-            route = pipeline.build(self.plain.rig, self.scene, bare).route
-        if not route or route.headings is None:
-            return False
-        gaps = [
-            *(route.points[0] - point)[::2],
-            *forward_of(route.headings[0]) - forward_of(heading),
-        ]
+            root, own = start_of(rig, self.scene, stored_settings(rig))
+        gaps = [*(root - point)[::2], *forward_of(own) - forward_of(heading)]
         return bool(np.abs(gaps).max() < 5e-6)
 
     def _seed(self, owner: Any, seed: int | None) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 from bpy.types import Action, Object, Scene
 
 from ..anatomy.bones import Bones
-from ..export.character import Character
-from ..export.settings import Settings
+from ..character.character import Character
+from ..character.settings import Settings
 from ..findings import Finding, listed, warning
 from ..geometry import rotations
 from ..geometry.axes import SWAP

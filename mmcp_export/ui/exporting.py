@@ -7,9 +7,9 @@ import bpy
 from bpy import props
 from bpy.types import FileHandler, Object, Operator
 
+from ..character.settings import Block
+from ..character.stored_settings import choice
 from ..export import pipeline
-from ..export.settings import Block
-from ..export.stored import choice
 from ..protocol.file_names import SEPARATOR, Names, request_stem, safe_name
 from ..protocol.request import SUFFIX
 from ..scene import armature, lookup, properties

@@ -8,7 +8,7 @@ import bpy
 from bpy import props
 from bpy.types import AddonPreferences, Menu
 
-from ..export.stored import stored_capabilities
+from ..character.stored_settings import stored_capabilities
 from ..protocol import server
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.json_input import read_json

@@ -8,7 +8,7 @@ from example import add_shot
 
 import mmcp_export
 from mmcp_export import ui
-from mmcp_export.export.readout import facing_words
+from mmcp_export.character.root_readout import facing_words
 from mmcp_export.findings import Refusal
 from mmcp_export.scene import properties
 from mmcp_export.ui import overlay, session

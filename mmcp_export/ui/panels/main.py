@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from ...export.reading import timeline_of
-from ...export.readout import facing_words, readings, upright_turn
+from ...character.root_readout import facing_words, readings, upright_turn
+from ...character.timeline import timeline_of
 from ...findings import Refusal
 from ...geometry.conventions import CONVENTIONS
 from ...scene.properties import settings_of

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...export.stored import stored_capabilities
+from ...character.stored_settings import stored_capabilities
 from ...protocol.request import DEFAULT_MODEL
 from ...scene.properties import settings_of
 from .. import session

@@ -1,19 +1,15 @@
 """What is worth telling about a character: anything that could make a valid request wrong."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..anatomy.chains import SIDES
 from ..findings import Finding, distance_text, info, listed, warning
 from ..geometry.axes import AXES
-from ..geometry.kinematics import Motion, joint_positions, local_turns, world_turns
 from ..geometry.rotations import Array, length, unit
-from ..protocol.json_output import DECIMALS
 from .character import Character, Poses
 
-MISMATCH_WARNING = 1e-3
-MISMATCH_NOTE = 1e-4
 _USUAL_HEIGHTS = {"biped": (0.15, 3.0), "quadruped": (0.08, 6.0), "other": (0.02, 10.0)}
 _RESIZE = "If that is wrong, use --scale F or --height METRES (Scale or Height in the sidebar)."
 _FORWARD = "If it faces another way, set --forward (Forward in the sidebar)."
@@ -119,42 +115,3 @@ def start_findings(
     elif (lowest := float(character.figure.positions[body, 1].min(initial=0))) < deep:
         message = f"At rest the feet are {distance_text(-lowest)} below the floor."
         yield info("rest-below-floor", message, "--rest-frame N takes a standing frame as rest.")
-
-
-def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -> Iterator[Finding]:
-    """Forward kinematics over what is written, against where Blender shows the joints."""
-    figure, names = character.figure, character.spellings
-    if poses.collapsed.any():
-        row, joint = np.argwhere(poses.collapsed)[0]
-        message = (
-            f'"{names[joint]}" is scaled to nothing at frame {frames[row]:g}, so it has no turn.'
-        )
-        cure = "It is sent turning with its parent."
-        yield warning("zero-scale", message, cure, bone=names[joint], frame=frames[row])
-    written = np.round(local_turns(figure, poses.motion.turns), DECIMALS)
-    errors = joint_positions(figure, Motion(world_turns(figure, written), poses.motion.root))
-    errors -= poses.places
-    distances = length(errors)
-    row, joint = divmod(int(distances.argmax()), len(names))
-    if (worst := float(distances[row, joint])) <= MISMATCH_NOTE:
-        return
-    line = [joint, *character.body.tree.above(joint)]
-    gains = length(errors[row, line] - np.append(errors[row, line[1:]], [[0, 0, 0]], axis=0))
-    cause = line[int(gains.argmax())]
-    because = f'"{names[cause]}" slides' + (
-        f' or "{names[figure.parents[cause]]}" stretches' if cause else ""
-    )
-    message = (
-        f'"{names[joint]}" is {distance_text(worst)} from where the request puts it at frame '
-        f"{frames[row]:g}, because {because}, and MMCP carries rotations only."
-    )
-    cure = "For an exact match turn off stretch, and keys on bones' scale and location."
-    report = warning if worst > MISMATCH_WARNING else info
-    yield report("joint-slides", message, cure, bone=names[joint], frame=frames[row])
-
-
-def stillness_findings(poses: Poses) -> Iterator[Finding]:
-    still = max(np.ptp(poses.places, axis=0).max(), np.ptp(abs(poses.motion.turns), axis=0).max())
-    if still < 1e-6:
-        cure = "Check the frame range, and that the rig plays an action (--action NAME)."
-        yield warning("no-motion", "Nothing moves in the motion reference.", cure)

@@ -4,32 +4,16 @@ from dataclasses import replace
 
 from bpy.types import Object, Scene
 
+from ..character.character import Character
+from ..character.settings import Block, Settings
+from ..character.staging import staged_at_rest
+from ..character.stored_settings import stored_settings
+from ..character.timeline import timeline_of
 from ..findings import Finding
-from ..scene import actions, armature, lookup, rates
-from ..scene.stage import Progress, Samples, staged
-from .character import Character
-from .reader import Reader
-from .settings import Block, Settings
+from ..scene import armature, lookup
+from ..scene.stage import Progress
+from .sampling import Sampler
 from .shot import Clip, Shot
-from .stored import stored_settings
-from .timeline import Timeline
-
-
-def timeline_of(scene: Scene, settings: Settings) -> Timeline:
-    frames = settings.frames or (scene.frame_start, scene.frame_end)
-    if settings.action and not settings.frames:
-        frames = actions.frames_of(actions.named_action(settings.action), scene)
-    if any(block.kind == "pose" for block in settings.blocks):
-        return Timeline(frames[0], frames[0], *[settings.fps or rates.scene_fps(scene)] * 2)
-    return Timeline(*frames, rates.scene_fps(scene), settings.fps or rates.scene_fps(scene))
-
-
-def rest_sample(rig: Object, scene: Scene, settings: Settings) -> Samples | None:
-    """The rig on its rest frame, if that is a frame of an action of its own."""
-    if settings.rest_frame is None or not settings.rest_action:
-        return None
-    with staged(rig, scene, action=actions.named_action(settings.rest_action)) as stage:
-        return stage.at(settings.rest_frame)
 
 
 def read_shot(
@@ -44,22 +28,21 @@ def read_shot(
     if settings.path == "waypoints":
         purposes |= {point.target: "a waypoint" for point in settings.waypoints}
     props = [lookup.named_object(name, purpose) for name, purpose in purposes.items()]
-    action = actions.named_action(settings.action) if settings.action else None
-    rest = rest_sample(rig, scene, settings)
-    with staged(rig, scene, props, action) as stage:
-        reader = Reader(stage, scene, settings, timeline, list(purposes), findings, progress, rest)
-        shot = reader.shot()
+    with staged_at_rest(rig, scene, settings, props) as (stage, rest):
+        character = rest.character(settings)
+        sampler = Sampler(stage, scene, character, timeline, list(purposes), findings, progress)
+        shot = sampler.shot()
     # Other rigs and actions are read once this rig is given back.
     parts = [
-        replace(part, clip=_foreign_clip(block, span, rig, scene, reader))
-        if reader.is_foreign(block)
+        replace(part, clip=_foreign_clip(block, span, rig, scene, sampler))
+        if sampler.is_foreign(block)
         else part
-        for part, (block, span) in zip(shot.segments, reader.spans, strict=True)
+        for part, (block, span) in zip(shot.segments, sampler.spans, strict=True)
     ]
-    return replace(shot, segments=parts), reader.character
+    return replace(shot, segments=parts), sampler.character
 
 
-def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: Reader) -> Clip:
+def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: Sampler) -> Clip:
     other = armature.named_armature(block.rig) if block.rig else rig
     first, last = (main.timeline.scene_frame(frame) for frame in (span[0], span[-1]))
     settings = replace(

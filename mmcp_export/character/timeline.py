@@ -3,7 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from bpy.types import Scene
+
 from ..findings import refusal
+from ..scene import actions, rates
+from .settings import Settings
 
 MAX_FRAMES = 100_000
 MAX_JOINT_FRAMES = 5_000_000
@@ -52,6 +56,15 @@ class Timeline:
 
     def _place(self, scene_frame: float) -> float:
         return round((scene_frame - self.start) * self.fps / self.scene_fps, 6)
+
+
+def timeline_of(scene: Scene, settings: Settings) -> Timeline:
+    frames = settings.frames or (scene.frame_start, scene.frame_end)
+    if settings.action and not settings.frames:
+        frames = actions.frames_of(actions.named_action(settings.action), scene)
+    if any(block.kind == "pose" for block in settings.blocks):
+        return Timeline(frames[0], frames[0], *[settings.fps or rates.scene_fps(scene)] * 2)
+    return Timeline(*frames, rates.scene_fps(scene), settings.fps or rates.scene_fps(scene))
 
 
 def check_work(frames: int, joints: int) -> None:

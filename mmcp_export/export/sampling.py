@@ -6,7 +6,10 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Scene
 
-from ..anatomy.bones import Bones
+from ..character import diagnosis
+from ..character.character import Character, Poses
+from ..character.settings import Block, Pin, Waypoint
+from ..character.timeline import Timeline, check_work
 from ..findings import Finding, distance_text, info, refusal, warning
 from ..geometry import routes
 from ..geometry.axes import SWAP
@@ -16,41 +19,29 @@ from ..geometry.rotations import Array, length
 from ..geometry.routes import Route
 from ..geometry.tree import NONE
 from ..scene import actions, armature, lookup, shapes
-from ..scene.stage import Progress, Samples, Stage
-from . import advice, paths, schedule, segments
-from .character import Character, Poses
-from .settings import Block, Pin, Settings, Waypoint
+from ..scene.stage import Progress, Stage
+from . import key_frames, mismatch, root_path, segments
 from .shot import Clip, Keys, Segment, Shot, Track
-from .timeline import Timeline, check_work
 
 # The ground is measured at steps of this share of the character's height.
 _GROUND_STEP = 0.15
 
 
-def character_at(bones: Bones, rest: Samples, scene: Scene, settings: Settings) -> Character:
-    """The character with its object as in `rest` and, if a rest frame is set, its pose too."""
-    if settings.rest_frame is not None:
-        bones = bones.posed(rest.pose[0, :-1].astype(float))
-    return Character(bones, rest.world[0], lookup.unit_metres(scene), settings)
-
-
-class Reader:
+class Sampler:
     def __init__(
         self,
         stage: Stage,
         scene: Scene,
-        settings: Settings,
+        character: Character,
         timeline: Timeline,
         props: list[str],
         findings: list[Finding],
         progress: Progress | None,
-        rest: Samples | None,
     ) -> None:
-        self.stage, self.scene, self.settings, self.timeline = stage, scene, settings, timeline
+        self.stage, self.scene, self.timeline = stage, scene, timeline
+        self.character, self.settings = character, character.settings
         self.findings, self.progress, self._props = findings, progress, props
         self.spans = segments.laid_out(self._blocks(), timeline, findings)
-        frame = timeline.start if settings.rest_frame is None else settings.rest_frame
-        self.character = character_at(stage.bones, rest or stage.at(frame), scene, settings)
 
     def is_foreign(self, block: Block) -> bool:
         """Whether a block shows something other than what the staged rig plays."""
@@ -59,18 +50,20 @@ class Reader:
 
     def shot(self) -> Shot:
         character, timeline, settings = self.character, self.timeline, self.settings
-        self.findings += advice.character_findings(character)
+        self.findings += diagnosis.character_findings(character)
         keyed = self._key_frames()
         shown = [span for block, span in self.spans if self._is_own_reference(block)]
-        spans = (schedule.pin_frames(pin, timeline, self.findings) for pin in settings.pins)
+        spans = (key_frames.pin_frames(pin, timeline, self.findings) for pin in settings.pins)
         pins = [(pin, span) for pin, span in zip(settings.pins, spans, strict=True) if span]
-        stops = paths.timed_waypoints(settings, timeline) if settings.path == "waypoints" else {}
+        stops = (
+            root_path.timed_waypoints(settings, timeline) if settings.path == "waypoints" else {}
+        )
         travel = range(timeline.count if settings.path == "travel" else 1)
         carried = sorted({*keyed, *(frame for span in shown for frame in span)})
         self._read({*carried, *travel, *stops, *(f for _, span in pins for f in span)})
         if carried:
             times = [timeline.scene_frame(frame) for frame in carried]
-            self.findings += advice.pose_findings(character, self._poses_at(carried), times)
+            self.findings += mismatch.pose_findings(character, self._poses_at(carried), times)
         route, walker = self._route(travel, stops)
         poses = self._poses_at(keyed)
         return Shot(
@@ -130,7 +123,7 @@ class Reader:
             span = self.timeline.start, self.timeline.end
             found = actions.key_times(actions.animators_of(self.stage.rig), self.scene, span)
             keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
-        return schedule.key_frames(keys, self.timeline, self.findings)
+        return key_frames.key_frames(keys, self.timeline, self.findings)
 
     def _track(self, pin: Pin, span: range) -> Track:
         if (joint := self.character.joint(pin.bone)) == NONE:
@@ -149,7 +142,7 @@ class Reader:
             cure = "Widen the frame range, or send the pose with --key-poses."
             raise refusal("bad-block", "A motion reference needs two frames or more.", cure)
         poses = self._poses_at(span)
-        self.findings += advice.stillness_findings(poses)
+        self.findings += mismatch.stillness_findings(poses)
         return Segment(
             fields, Clip(self.character.body, poses.motion, poses.places, self.timeline.fps)
         )
@@ -160,7 +153,7 @@ class Reader:
         world, hips = self._samples.world[rows], self._samples.pose[rows, -1]
         heading, upright, _, _ = character.bearing(world[0], hips[0])
         own = self._poses_at(travel)
-        self.findings += advice.start_findings(character, own, upright, timeline.start)
+        self.findings += diagnosis.start_findings(character, own, upright, timeline.start)
         route = Route(
             list(travel), own.motion.root, heading_track(*character.pelvis_axes(world, hips))
         )
@@ -170,11 +163,11 @@ class Reader:
             if len(getattr(curve.data, "splines", ())) > 1:
                 message = f'"{curve.name}" has several splines, and the path is the first.'
                 self.findings.append(warning("several-splines", message, "Keep only one."))
-            laid = paths.curve_route(line, character.space, timeline.count, settings, heading)
+            laid = root_path.curve_route(line, character.space, timeline.count, settings, heading)
         elif settings.path == "waypoints":
-            self.findings += paths.waypoint_findings(settings, timeline)
+            self.findings += root_path.waypoint_findings(settings, timeline)
             matrices = np.concatenate([self._prop(p.target, [frame]) for frame, p in stops.items()])
-            laid = paths.waypoint_route(list(stops), matrices, character.space, settings, route)
+            laid = root_path.waypoint_route(list(stops), matrices, character.space, settings, route)
         else:
             free = settings.path == "travel" and settings.path_facing == "free"
             return replace(route, headings=None) if free else route, own.motion

@@ -1,8 +1,8 @@
 """The request frames of key poses and pins."""
 
+from ..character.settings import Pin
+from ..character.timeline import Timeline
 from ..findings import Finding, info, refusal, warning
-from .settings import Pin
-from .timeline import Timeline
 
 _WIDEN = "Widen the range, if they are wanted."
 

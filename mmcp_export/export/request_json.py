@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from ..character.settings import Settings
 from ..geometry.kinematics import Figure, local_turns
 from ..geometry.routes import Route
 from ..protocol.json_output import tidy, tidy_angle
 from ..protocol.request import DEFAULT_MODEL, JsonObject, Request, lowest_version
-from .settings import Settings
 from .shot import Keys, Segment, Shot
 
 

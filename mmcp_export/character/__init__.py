@@ -1,0 +1,1 @@
+"""What export and import share: settings, timeline, the character and its mapping to a model."""
