@@ -81,3 +81,8 @@ def kimodo_server(shared):
     document = json.loads((shared / "kimodo-soma30.capabilities.json").read_text())
     with servers.serving(servers.Echo(servers.spec_from(document["models"][0]))) as server:
         yield server
+
+
+@pytest.fixture
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -1,6 +1,7 @@
 """Imports point one way, and the pure layers never import Blender."""
 
 import ast
+import re
 import tomllib
 
 import pytest
@@ -9,16 +10,8 @@ import mmcp_export
 
 from .support.running import ROOT
 
-PURE = {"findings", "geometry", "protocol"}
-MAY_IMPORT = {
-    "geometry": {"findings"},
-    "protocol": {"findings"},
-    "scene": PURE,
-    "export": {*PURE, "scene"},
-    "importer": {*PURE, "scene", "export"},
-    "cli": {*PURE, "scene", "export", "importer", "__version__"},
-    "ui": {*PURE, "scene", "export", "importer", "cli"},
-}
+PURE = ["findings", "geometry", "anatomy", "motion", "protocol"]
+LAYERS = [*PURE, "scene", "formats", "character", "export", "importer", "batch", "cli", "ui"]
 
 
 def imports(path):
@@ -34,12 +27,21 @@ def imports(path):
             )
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_a_layer_imports_only_those_below_it(layer):
+def test_the_layers_are_the_folders_and_the_manual_lists_them_in_order():
+    folders = {path.parent.name for path in (ROOT / "mmcp_export").glob("*/__init__.py")}
+    assert folders == set(LAYERS[1:])
+    manual = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| `([a-z]+)` \|", manual, re.MULTILINE) == LAYERS
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_a_layer_imports_only_those_before_it(layer):
     found = {
         entry for path in (ROOT / "mmcp_export" / layer).rglob("*.py") for entry in imports(path)
     }
-    assert {"findings"} <= {name for kind, name in found if kind == "layer"} <= MAY_IMPORT[layer]
+    allowed = {"__version__", *LAYERS[: LAYERS.index(layer)]}
+    allowed -= {"export"} if layer == "importer" else set()
+    assert {name for kind, name in found if kind == "layer"} <= allowed
     banned = {"mmcp_export", "threading"} | ({"bpy", "mathutils"} if layer in PURE else set())
     assert banned.isdisjoint(name for kind, name in found if kind == "outside")
 

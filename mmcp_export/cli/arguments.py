@@ -39,7 +39,7 @@ def parse(argv: Sequence[str]) -> Namespace:
 
     def command(name: str, module: str, summary: str) -> ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(module=module, argv=list(argv))
+        added.set_defaults(module=module)
         return added
 
     _export(command("export", "exporting", "Write a request for each character."))

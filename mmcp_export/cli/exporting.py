@@ -5,25 +5,33 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
+from ..batch import inputs, outputs, pool
+from ..batch.bundles import Bundler
+from ..batch.inputs import Source
+from ..batch.journal import Journal
+from ..batch.options import Options
+from ..batch.report import Item, Result, report_entry
 from ..findings import Finding, failed, warning
 from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
-from . import inputs, outputs, pool, terminal
-from .bundles import Bundler
-from .inputs import Source
-from .journal import Journal
+from . import terminal
 from .overrides import capabilities_document, overrides_of
-from .results import Item, Result, report_entry
 
 REPORT_VERSION = 1
+_NO_EFFECT = {
+    *("inputs", "output", "capabilities", "jobs", "timeout"),
+    *("skip_existing", "shard", "report", "verbose"),
+}
 
 
 def run(args: Namespace) -> int:
     sources = inputs.expand(args.inputs, inputs.SCENE_SUFFIXES)
     sources = sources if args.bundle else outputs.apart(sources)
-    if len(sources) > 1 and outputs.is_file(args.output) and not args.bundle:
+    if len(sources) > 1 and args.output.suffix.lower() == ".json" and not args.bundle:
         terminal.complain(
             f"mmcp-export export: OUT is one file, for {len(sources)} inputs. Make it a folder."
         )
@@ -40,17 +48,24 @@ def run(args: Namespace) -> int:
     return int(any(result.status == "failed" for result in job.results.values()))
 
 
+def _options(args: Namespace, document: object) -> Options:
+    overrides = overrides_of(args, document)
+    if capabilities := overrides.get("capabilities"):
+        capabilities.pick(args.model or "")
+    spared = tuple(Path(path) for path in (args.report, args.capabilities) if path)
+    own = {"overrides": overrides, "from_files": bool(args.inputs), "spared": spared}
+    given: dict[str, Any] = vars(args) | own
+    return Options(**{field.name: given[field.name] for field in fields(Options)})
+
+
 class _Run:
     def __init__(self, args: Namespace, sources: list[Source]) -> None:
         self.args, self.batch = args, len(sources) > 1 or bool(args.shard)
-        self._outputs = outputs.Outputs(args, sources)
         self.results: dict[Source, Result] = {}
         self._document = capabilities_document(args.capabilities)
-        self._overrides = overrides_of(args, self._document)
-        if capabilities := self._overrides.get("capabilities"):
-            capabilities.pick(args.model or "")
-        self._one_file = outputs.is_file(args.output)
-        self._bundler = Bundler(args.output, args.shard, capabilities) if args.bundle else None
+        self._options = options = _options(args, self._document)
+        self._outputs, self._one_file = outputs.Outputs(options, sources), options.is_one_file
+        self._bundler = Bundler(options) if args.bundle else None
         self._unbundled: list[Source] = []
         self._journal: Journal | None = None
         self._done = 0
@@ -58,13 +73,13 @@ class _Run:
     def export_open_scene(self) -> None:
         import bpy
 
+        from ..batch.scene_requests import export_scene
         from ..formats.opening import recover_settings
-        from .scenes import export_scene
 
         path = Path(bpy.data.filepath or "untitled")
         source = Source(path, safe_name(path.stem), tuple(recover_settings()))
         self._unbundled = [source]
-        self._arrived(source, export_scene(self.args, self._overrides, terminal.progress))
+        self._arrived(source, export_scene(self._options, terminal.progress))
 
     def export_files(self, sources: list[Source]) -> None:
         args = self.args
@@ -75,11 +90,14 @@ class _Run:
             (self.batch or not named) and not args.bundle and not self._one_file
         ):
             folder = args.output.parent if self._one_file else args.output
-            self._journal = Journal(folder, args, self._document)
+            self._journal = Journal(folder, self._options, self._recipe())
         self._progress()
-        with closing(pool.run_all(self._to_do(sources), args, self._document)) as finished:
+        with closing(pool.run_all(self._to_do(sources), self._options)) as finished:
             for source, result in finished:
                 self._arrived(source, result)
+
+    def _recipe(self) -> object:
+        return [{k: v for k, v in vars(self.args).items() if k not in _NO_EFFECT}, self._document]
 
     def _to_do(self, sources: list[Source]) -> Iterator[Source]:
         for source in sources:

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import bpy
 
+from ..batch.scene_requests import chosen_rigs
 from ..findings import Refusal, failed, refusal
 from ..formats import opening
 from ..importer.pipeline import Destination, bring_in
 from ..protocol.files import replacing
 from . import terminal
 from .overrides import overrides_of
-from .scenes import chosen_rigs
 
 
 def run(args: Namespace) -> int:

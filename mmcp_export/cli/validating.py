@@ -5,11 +5,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from ..batch import inputs
 from ..findings import Finding, Refusal, error, failed, warning
 from ..protocol.capabilities import Capabilities, Limits, parse_capabilities
 from ..protocol.json_input import read_json
 from ..protocol.validation.documents import batch_limits, validate
-from . import inputs, terminal
+from . import terminal
 from .overrides import capabilities_document
 
 REPORT_VERSION = 1

@@ -3,35 +3,36 @@
 import importlib.util
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 import time
-from argparse import Namespace
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from ..findings import error, refusal
+from ..protocol.children import child_command, child_environment
 from . import worker
 from .inputs import Source
-from .results import Result, result_from
+from .options import Options
+from .report import Result, result_from
 
 _START_SECONDS = 300.0
 _POLL_SECONDS = 0.003
 
 
 def run_all(
-    sources: Iterable[Source], args: Namespace, capabilities: Any
+    sources: Iterable[Source], options: Options
 ) -> Generator[tuple[Source, Result], None, None]:
     """Each source with its result, as they finish. Closing this ends the workers."""
+    if "bpy" not in sys.modules and importlib.util.find_spec("bpy") is None:
+        raise ModuleNotFoundError(name="bpy")
     waiting = iter(sources)
     with tempfile.TemporaryDirectory(prefix="mmcp-", ignore_cleanup_errors=True) as folder:
-        Path(folder, "order").write_text(
-            json.dumps({"argv": list(map(str, args.argv)), "capabilities": capabilities})
-        )
-        workers = [_Worker(Path(folder, str(n)), args) for n in range(args.jobs)]
+        Path(folder, worker.ORDER).write_bytes(pickle.dumps(options))
+        workers = [_Worker(Path(folder, str(n)), options) for n in range(options.jobs)]
         try:
             while True:
                 finished = [done for each in workers if (done := each.poll())]
@@ -47,21 +48,10 @@ def run_all(
                 each.stop()
 
 
-def _command(folder: Path, workers: int) -> list[str]:
-    application = sys.modules["bpy"].app.binary_path if "bpy" in sys.modules else ""
-    if application:
-        options = ["--background", "--factory-startup", "--disable-autoexec", "-noaudio"]
-        options += ["--threads", str(max((os.cpu_count() or 1) // workers, 1))]
-        return [application, *options, "--python", worker.__file__, "--", str(folder)]
-    if "bpy" not in sys.modules and importlib.util.find_spec("bpy") is None:
-        raise ModuleNotFoundError(name="bpy")
-    return [sys.executable, "-P", worker.__file__, str(folder)]
-
-
 class _Worker:
-    def __init__(self, folder: Path, args: Namespace) -> None:
+    def __init__(self, folder: Path, options: Options) -> None:
         self.source: Source | None = None
-        self._folder, self._args = folder, args
+        self._folder, self._options = folder, options
         self._process: subprocess.Popen[bytes] | None = None
         self._ready, self._deadline = False, 0.0
 
@@ -70,7 +60,9 @@ class _Worker:
             self._start()
         assert self._process and self._process.stdin
         self.source = source
-        self._deadline = time.monotonic() + (self._args.timeout if self._ready else _START_SECONDS)
+        self._deadline = time.monotonic() + (
+            self._options.timeout if self._ready else _START_SECONDS
+        )
         with suppress(OSError):  # `poll` tells of a worker that has just died.
             self._process.stdin.write(json.dumps(str(source.path)).encode() + b"\n")
 
@@ -96,14 +88,15 @@ class _Worker:
             (self._folder / name).unlink(missing_ok=True)
         # Workers share the cores among them, and leave their crash reports in our folder.
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "TMPDIR": str(self._folder)}
+        threads = max((os.cpu_count() or 1) // self._options.jobs, 1)
         with (self._folder / "log").open("wb") as log:
             self._process = subprocess.Popen(
-                _command(self._folder, self._args.jobs),
+                child_command(worker.__name__, self._folder, threads=threads),
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                env=environment,
+                env=child_environment(environment),
                 start_new_session=True,
             )
 
@@ -111,18 +104,18 @@ class _Worker:
         assert self._process
         code, path = self._process.poll(), self._folder / worker.RESULT
         if not self._ready and (self._folder / worker.READY).exists():
-            self._ready, self._deadline = True, time.monotonic() + self._args.timeout
+            self._ready, self._deadline = True, time.monotonic() + self._options.timeout
         if path.exists():
             result = result_from(json.loads(path.read_text()))
             path.unlink()
-            if self._args.allow_scripts:  # A file's scripts may have changed anything.
+            if self._options.allow_scripts:  # A file's scripts may have changed anything.
                 self.stop()
             return result
         if code is None and time.monotonic() < self._deadline:
             return None
         self.stop()
         if code is None:
-            message = f"Blender did not finish within {self._args.timeout:g} s."
+            message = f"Blender did not finish within {self._options.timeout:g} s."
             return Result(
                 findings=[error("timeout", message, "If the file is only large, raise --timeout.")]
             )

@@ -4,7 +4,6 @@ import glob
 import hashlib
 import json
 import os
-from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
@@ -15,26 +14,23 @@ from .. import __version__
 from ..findings import Refusal
 from ..protocol.files import write_text
 from .inputs import Source
-from .results import Result, result_from
+from .options import Options
+from .report import Result, result_from
 
 _NAME = ".mmcp-journal"
-_NO_EFFECT = {
-    *("argv", "inputs", "output", "capabilities", "jobs", "timeout"),
-    *("skip_existing", "shard", "report", "verbose"),
-}
 
 
 class Journal:
-    """One line of JSON for each finished input. Each shard appends to a file of its own."""
+    """One line of JSON for each finished input. Each shard appends to a file of its own.
 
-    def __init__(self, folder: Path, args: Namespace, capabilities: Any) -> None:
+    `recipe` is whatever else decides the requests, besides the input.
+    """
+
+    def __init__(self, folder: Path, options: Options, recipe: object) -> None:
         self._folder = folder
-        self._path = folder / (_NAME + ("-{}of{}".format(*args.shard) if args.shard else ""))
-        options = {name: value for name, value in vars(args).items() if name not in _NO_EFFECT}
-        one_file = args.output.name if args.output != folder else ""
-        self._options = json.dumps(
-            [__version__, one_file, options, capabilities], default=repr, sort_keys=True
-        )
+        self._path = folder / (_NAME + ("-{}of{}".format(*options.shard) if options.shard else ""))
+        one_file = options.output.name if options.output != folder else ""
+        self._run = json.dumps([__version__, one_file, recipe], default=repr, sort_keys=True)
         self._recipes: dict[str, str] = {}
         paths = sorted(glob.glob(f"{_NAME}*", root_dir=folder))  # noqa: PTH207
         self._entries = {
@@ -61,7 +57,7 @@ class Journal:
     def recipe(self, source: Source) -> str:
         """A digest of the options and the input. The first call fixes it, before the export."""
         if source.stem not in self._recipes:
-            text = json.dumps([self._options, source.stem, _digest(source.path)])
+            text = json.dumps([self._run, source.stem, _digest(source.path)])
             self._recipes[source.stem] = hashlib.sha256(text.encode()).hexdigest()
         return self._recipes[source.stem]
 

@@ -1,9 +1,7 @@
 """Build the requests of the open scene, as a command line asks."""
 
-from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import bpy
 from bpy.types import Object
@@ -14,28 +12,26 @@ from ..findings import Refusal, info, listed, refusal, warning
 from ..formats import opening
 from ..scene import actions, armature
 from ..scene.stage import Progress
-from .outputs import is_file
-from .results import Item, Result
+from .options import Options
+from .report import Item, Result
 
 
-def export_file(path: Path, args: Namespace, overrides: Mapping[str, Any]) -> Result:
+def export_file(path: Path, options: Options) -> Result:
     try:
-        opening.load(path, scripts=args.allow_scripts)
+        opening.load(path, scripts=options.allow_scripts)
     except Refusal as refused:
         return Result(findings=list(refused.findings))
-    result = export_scene(args, overrides)
+    result = export_scene(options)
     result.companions += map(str, opening.companions(path))
     return result
 
 
-def export_scene(
-    args: Namespace, overrides: Mapping[str, Any], progress: Progress | None = None
-) -> Result:
+def export_scene(options: Options, progress: Progress | None = None) -> Result:
     result, scene = Result(), bpy.context.scene
     assert scene
-    cast = _cast()
+    cast, overrides = _cast(), options.overrides
     try:
-        plans = _plans(args, cast, result)
+        plans = _plans(options, cast, result)
     except Refusal as refused:
         result.findings += refused.findings
         return result
@@ -44,7 +40,7 @@ def export_scene(
         own = {**overrides, "action": action} if action else overrides
         outcome = pipeline.build(rig, scene, own, progress)
         parts = [rig.name] * several + [action] * bool(action)
-        played = action or args.action
+        played = action or options.action
         result.items.append(
             Item(rig.name, played, parts, outcome.text, outcome.findings, outcome.mapping)
         )
@@ -54,21 +50,27 @@ def export_scene(
     return result
 
 
-def _plans(args: Namespace, cast: list[Object], result: Result) -> list[tuple[Object, str]]:
+def _plans(options: Options, cast: list[Object], result: Result) -> list[tuple[Object, str]]:
     """The rig and the action of each request."""
-    one_file = is_file(args.output) and not args.bundle
-    rigs = chosen_rigs(args.armature) if args.armature or one_file or not args.inputs else cast
-    if not args.armature and (others := [rig.name for rig in cast if rig not in rigs]):
+    one_file = options.is_one_file and not options.bundle
+    rigs = (
+        chosen_rigs(options.armature)
+        if options.armature or one_file or not options.from_files
+        else cast
+    )
+    if not options.armature and (others := [rig.name for rig in cast if rig not in rigs]):
         message = f"Characters of other scenes are not exported: {listed(others)}."
         result.findings.append(info("other-scenes", message, "Name one with --armature."))
-    if args.reference_rig:
-        rigs = [rig for rig in rigs if rig != armature.named_armature(args.reference_rig)] or rigs
+    if options.reference_rig:
+        rigs = [
+            rig for rig in rigs if rig != armature.named_armature(options.reference_rig)
+        ] or rigs
     if not rigs:
         if lost := [library.filepath for library in bpy.data.libraries if library.is_missing]:
             message = f"There is no armature, and the library {listed(lost)} is missing."
             raise refusal("no-armature", message, "Put it back, or relocate it in Blender.")
         raise refusal("no-armature", "There is no armature.", "Export a rigged character.")
-    plans = [(rig, action) for rig in rigs for action in _actions(rig, args, rigs, result)]
+    plans = [(rig, action) for rig in rigs for action in _actions(rig, options, rigs, result)]
     if len(plans) > 1 and one_file:
         what = "armature" if len(rigs) > 1 else "action"
         names = listed(rig.name for rig in rigs) if rigs[1:] else listed(name for _, name in plans)
@@ -91,14 +93,14 @@ def _cast() -> list[Object]:
     return staged or armature.armatures_in(bpy.data.objects)
 
 
-def _actions(rig: Object, args: Namespace, rigs: list[Object], result: Result) -> Iterator[str]:
+def _actions(rig: Object, options: Options, rigs: list[Object], result: Result) -> Iterator[str]:
     """The action of each request for `rig`. An empty name leaves that to the settings."""
-    names = [action.name_full for action in actions.actions_for(rig)] if args.all_actions else []
-    if args.all_actions and not names:
+    names = [action.name_full for action in actions.actions_for(rig)] if options.all_actions else []
+    if options.all_actions and not names:
         message = f'"{rig.name}" has no action, so it is exported as it stands.'
         result.findings.append(warning("no-action", message))
-    if args.action and len(rigs) > 1:
-        action = actions.named_action(args.action)
+    if options.action and len(rigs) > 1:
+        action = actions.named_action(options.action)
         if not actions.moves(action, rig) and any(actions.moves(action, other) for other in rigs):
             return
     yield from names or [""]

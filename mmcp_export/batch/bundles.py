@@ -12,19 +12,18 @@ from ..protocol.files import write_text
 from ..protocol.json_output import render
 from ..protocol.request import SUFFIX
 from ..protocol.validation.documents import batch_limits, require_valid
-from .outputs import is_file
-from .results import Item
+from .options import Options
+from .report import Item
 
 _WRAPPING = len(json.dumps({"protocol_version": "1.0", "requests": []}))
 
 
 class Bundler:
-    def __init__(
-        self, output: Path, shard: tuple[int, int] | None, capabilities: Capabilities | None
-    ) -> None:
-        self._output, self._capabilities = output, capabilities
-        self._shard = "-{}of{}".format(*shard) if shard else ""
-        self._limits = batch_limits(capabilities)
+    def __init__(self, options: Options) -> None:
+        self._output, self._one_file = options.output, options.is_one_file
+        self._capabilities: Capabilities | None = options.overrides.get("capabilities")
+        self._shard = "-{}of{}".format(*options.shard) if options.shard else ""
+        self._limits = batch_limits(self._capabilities)
         self._pending: list[tuple[Item, Any]] = []
         self._size, self._count = _WRAPPING, 0
 
@@ -65,7 +64,7 @@ class Bundler:
 
     def _path(self, number: int) -> Path:
         output = self._output
-        if not is_file(output):
+        if not self._one_file:
             return output / f"batch{self._shard}-{number:03}{SUFFIX}"
         if number == 1 and not self._shard:
             return output

@@ -2,23 +2,17 @@
 
 import os
 import re
-from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 
 from ..findings import Finding, Refusal, failed, refusal, warning
 from ..protocol.file_names import SEPARATOR, Names, folded, safe_name
 from ..protocol.files import write_text
 from ..protocol.request import SUFFIX
 from .inputs import Source
-from .results import Item
-
-
-def is_file(output: Path) -> bool:
-    """Whether OUT names one file, and not a folder."""
-    return output.suffix.lower() == ".json"
+from .options import Options
+from .report import Item
 
 
 def apart(sources: list[Source]) -> list[Source]:
@@ -38,14 +32,14 @@ def apart(sources: list[Source]) -> list[Source]:
 class Outputs:
     """Knows the stems of all `sources`, also those of other shards."""
 
-    def __init__(self, args: Namespace, sources: Iterable[Source]) -> None:
-        self._args = args
+    def __init__(self, options: Options, sources: Iterable[Source]) -> None:
+        self._options = options
         self._stems = {folded(source.stem) for source in sources}
-        self._spared = {os.path.realpath(p) for p in (args.report, args.capabilities) if p}
+        self._spared = {os.path.realpath(p) for p in options.spared}
 
     def save(self, source: Source, items: Iterable[Item]) -> None:
         """Each item learns where it went, or why it did not."""
-        args, names = self._args, Names()
+        options, names = self._options, Names()
         for item in items:
             wanted = SEPARATOR.join([source.stem, *map(safe_name, item.name_parts)])
             name = wanted
@@ -53,12 +47,12 @@ class Outputs:
                 name = f"{source.stem}{SEPARATOR}-{name[len(source.stem + SEPARATOR) :]}"
             if (name := names.claim(name)) != wanted:
                 item.findings.append(_renamed(name))
-            path = args.output if is_file(args.output) else args.output / f"{name}{SUFFIX}"
+            path = options.output if options.is_one_file else options.output / f"{name}{SUFFIX}"
             try:
                 if os.path.realpath(path) in self._spared:
                     message = f'"{path}" is also the --report or --capabilities file.'
                     raise refusal("cannot-write", message, "Give one of them another name.")
-                if not failed(item.findings, strict=args.strict):
+                if not failed(item.findings, strict=options.strict):
                     write_text(path, item.text or "")
                     item.output = str(path)
             except Refusal as refused:
