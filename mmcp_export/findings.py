@@ -1,11 +1,22 @@
 """The one type for everything that we tell a user."""
 
+import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 Severity = Literal["error", "warning", "info"]
+Wording = Callable[[str, object], str]
+"""How one way in names a setting, with its value unless that is None."""
+CURING_SETTINGS = frozenset(
+    {
+        *("armature", "forward", "up", "bones", "rest_rotations", "scale", "height", "roles"),
+        *("rest_frame", "frames", "action", "path", "key_poses", "key_frames", "pins", "ground"),
+        *("model", "capabilities", "leaders", "allow_scripts"),
+    }
+)
+_NAMED = re.compile(r"{(\w+)}")
 
 
 @dataclass(frozen=True)
@@ -19,6 +30,15 @@ class Finding:
     bone: str | None = None
     frame: float | None = None
     path: str | None = None
+    use: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that `cure` names in braces, each with its curing value, or None if unknown."""
+
+    def worded(self, wording: Wording) -> "Finding":
+        """The finding with its cure in the words of one way in."""
+        cure = self.cure
+        for setting, value in self.use.items():
+            cure = cure.replace(f"{{{setting}}}", wording(setting, value))
+        return replace(self, cure=cure, use={})
 
     def __str__(self) -> str:
         return f"{self.severity} [{self.code}] {self.sentence}"
@@ -26,10 +46,11 @@ class Finding:
     @property
     def sentence(self) -> str:
         place = f"{self.path}: " if self.path else ""
-        return printable(f"{place}{self.message} {self.cure}".strip())
+        cure = self.worded(lambda setting, _: setting.replace("_", " ")).cure
+        return printable(f"{place}{self.message} {cure}".strip())
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if name != "use"}
 
 
 class Refusal(Exception):
@@ -44,16 +65,21 @@ class Refusal(Exception):
         return Refusal(*(replace(f, message=f"{subject}: {f.message}") for f in self.findings))
 
 
+def _found(severity: Severity, code: str, message: str, cure: str, more: dict[str, Any]) -> Finding:
+    use = dict.fromkeys(name for name in _NAMED.findall(cure) if name in CURING_SETTINGS)
+    return Finding(severity, code, message, cure, **{**more, "use": use | more.get("use", {})})
+
+
 def error(code: str, message: str, cure: str = "", **place: Any) -> Finding:
-    return Finding("error", code, message, cure, **place)
+    return _found("error", code, message, cure, place)
 
 
 def warning(code: str, message: str, cure: str = "", **place: Any) -> Finding:
-    return Finding("warning", code, message, cure, **place)
+    return _found("warning", code, message, cure, place)
 
 
 def info(code: str, message: str, cure: str = "", **place: Any) -> Finding:
-    return Finding("info", code, message, cure, **place)
+    return _found("info", code, message, cure, place)
 
 
 def refusal(code: str, message: str, cure: str = "", **place: Any) -> Refusal:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ..findings import Finding
+from .flags import with_flags
 
 Status = Literal["ok", "failed", "skipped", "not-run"]
 
@@ -50,10 +51,13 @@ def result_from(plain: dict[str, Any]) -> Result:
 
 
 def report_entry(name: str, result: Result) -> dict[str, Any]:
-    findings = [{**f.as_json(), "armature": None, "action": None} for f in result.findings]
+    findings = [
+        {**with_flags(f).as_json(), "armature": None, "action": None} for f in result.findings
+    ]
     for item in result.items:
         findings += [
-            {**f.as_json(), "armature": item.armature, "action": item.action} for f in item.findings
+            {**with_flags(f).as_json(), "armature": item.armature, "action": item.action}
+            for f in item.findings
         ]
     fields = ("armature", "action", "output", "batch_index", "mapping")
     return {

@@ -213,7 +213,9 @@ def _sent(bones: Bones, anatomy: Anatomy, which: str) -> Tree:
     elif which == "deform":
         members = [bone for bone, deforms in enumerate(bones.deform) if deforms]
         if not members:
-            raise refusal("no-bones", "No bone is set to deform.", "Use --bones auto or all.")
+            raise refusal(
+                "no-bones", "No bone is set to deform.", "Use {bones}.", use={"bones": "auto"}
+            )
     kept = set(members)
     for bone in members:
         tree = anatomy.forest if which != "all" and bone in anatomy.forest else bones.tree

@@ -11,8 +11,8 @@ from ..geometry.rotations import Array, length, unit
 from .character import Character, Poses
 
 _USUAL_HEIGHTS = {"biped": (0.15, 3.0), "quadruped": (0.08, 6.0), "other": (0.02, 10.0)}
-_RESIZE = "If that is wrong, use --scale F or --height METRES (Scale or Height in the sidebar)."
-_FORWARD = "If it faces another way, set --forward (Forward in the sidebar)."
+_RESIZE = "If that is wrong, use {scale} or {height}."
+_FORWARD = "If it faces another way, set {forward}."
 
 
 def character_findings(character: Character) -> Iterator[Finding]:
@@ -34,7 +34,7 @@ def _bone_findings(character: Character) -> Iterator[Finding]:
         message = (
             f"{len(left)} of {len(names)} bones are left out: {listed(names[b] for b in left)}."
         )
-        yield info("bones-left-out", message, "--bones all sends every bone.")
+        yield info("bones-left-out", message, "{bones} sends every bone.", use={"bones": "all"})
     if len(names) in sent:
         message = f'The bones have several roots, so they hang from "{character.figure.names[0]}".'
         yield info("root-added", message)
@@ -52,7 +52,7 @@ def _facing_findings(character: Character) -> Iterator[Finding]:
         yield info("facing-likely", f"The facing comes from {facing.source}.", _FORWARD)
     if abs(AXES[character.anatomy.up] @ facing.forward) > 0.5:
         message = f"Forward is {settings.forward}, which runs along the body, not out of its front."
-        yield warning("forward-vertical", message, "Pick a level axis, or set --up too.")
+        yield warning("forward-vertical", message, "Pick a level axis, or set {up} too.")
     if settings.up != "auto":
         message = f"The armature's {settings.up} axis was stood up."
         yield info("up-corrected", message)
@@ -60,7 +60,7 @@ def _facing_findings(character: Character) -> Iterator[Finding]:
 
 def _stance_findings(character: Character) -> Iterator[Finding]:
     body, up = character.body, character.anatomy.up
-    cure = "Use --rest-frame N with a frame on which it stands (Rest Frame in the sidebar)."
+    cure = "Use {rest_frame} with a frame on which it stands."
     if all(f"{side}_thigh" in body.roles for side in SIDES) and body.kind == "biped":
         hips, places = body.between("thigh"), body.figure.positions
         folded = "head" in body.roles and unit(places[body.roles["head"]] - hips) @ body.up < -0.3
@@ -70,7 +70,9 @@ def _stance_findings(character: Character) -> Iterator[Finding]:
             return
     if up != character.upright:
         message = f"At rest the body lies down: its own {up} axis runs from feet to head."
-        yield warning("lying-down", message, f"If it should stand, use --up {up}. Or: {cure}")
+        yield warning(
+            "lying-down", message, "If it should stand, use {up}. Or: " + cure, use={"up": up}
+        )
     elif body.kind == "other" and len(body.figure.names) > 14 and _is_a_line(body.figure.positions):
         yield warning("rest-not-standing", "The rest pose is not a standing body.", cure)
 
@@ -97,8 +99,8 @@ def start_findings(
     ).sum()
     if (rest := length(figure.offsets[limbs]).sum()) and not 0.9 < posed / rest < 1.1:
         message = f"Its pose makes the character {posed / rest:.2g} times the size that is sent."
-        cure = f"Scale the object and not its bones, or use --rest-frame {frame}."
-        yield warning("posed-size", message, cure, frame=frame)
+        cure = "Scale the object and not its bones, or use {rest_frame}."
+        yield warning("posed-size", message, cure, frame=frame, use={"rest_frame": frame})
     if character.anatomy.kind == "other" or character.settings.ground:
         return
     own = set(character.anatomy.body)
@@ -109,9 +111,9 @@ def start_findings(
         yield warning(
             "below-floor",
             message,
-            "Stand it on Z = 0 or, if its size is wrong, use --scale F or --height METRES.",
+            "Stand it on Z = 0 or, if its size is wrong, use {scale} or {height}.",
             frame=frame,
         )
     elif (lowest := float(character.figure.positions[body, 1].min(initial=0))) < deep:
         message = f"At rest the feet are {distance_text(-lowest)} below the floor."
-        yield info("rest-below-floor", message, "--rest-frame N takes a standing frame as rest.")
+        yield info("rest-below-floor", message, "{rest_frame} takes a standing frame as rest.")

@@ -37,7 +37,7 @@ def retarget_between(source: Body, target: Body, chosen: Mapping[int, int], mode
             raise refusal("not-humanoid", message, "Import that skeleton, and animate it.")
         if why := why_not_humanoid(replace(source, roles={**source.roles, **recast})):
             message = f'"{model}" takes only its own skeleton, and this rig is not humanoid: {why}.'
-            cure = "Use a model that retargets or, if it is humanoid, set its roles (--role)."
+            cure = "Use a model that retargets or, if it is humanoid, name its limbs with {roles}."
             raise refusal("not-humanoid", message, cure)
     return Retarget(source, target, chosen)
 

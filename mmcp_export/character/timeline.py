@@ -27,7 +27,7 @@ class Timeline:
             raise refusal("bad-range", message, "Put the first frame first.")
         if (most := max(self.end - self.start + 1, self.count)) > MAX_FRAMES:
             message = f"{most} frames are over the limit of {MAX_FRAMES}."
-            raise refusal("too-large", message, "Shorten the frame range (--frames).")
+            raise refusal("too-large", message, "Shorten the frame range ({frames}).")
 
     @property
     def count(self) -> int:

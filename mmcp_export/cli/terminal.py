@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
+from ..batch.flags import with_flags
 from ..findings import Finding, printable
 
 NO_BLENDER = (
@@ -28,7 +29,7 @@ def complain(line: str) -> None:
 
 
 def tell(subject: str, findings: Iterable[Finding]) -> None:
-    for finding in findings:
+    for finding in map(with_flags, findings):
         complain(f"{subject}: {finding}" if subject else str(finding))
 
 

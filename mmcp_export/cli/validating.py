@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..batch import inputs
+from ..batch.flags import with_flags
 from ..findings import Finding, Refusal, error, failed, warning
 from ..protocol.capabilities import Capabilities, Limits, parse_capabilities
 from ..protocol.json_input import read_json
@@ -27,7 +28,9 @@ def run(args: Namespace) -> int:
         if found_by_us and [finding.code for finding in findings] == ["foreign-file"]:
             continue
         valid = not failed(findings, strict=args.strict)
-        entries.append({"input": name, "valid": valid, "findings": [f.as_json() for f in findings]})
+        entries.append(
+            {"input": name, "valid": valid, "findings": [with_flags(f).as_json() for f in findings]}
+        )
         if not args.json:
             terminal.tell(name, findings)
             if valid:

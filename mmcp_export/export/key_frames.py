@@ -18,7 +18,7 @@ def key_frames(
         )
         findings.append(warning("outside-range", message, _WIDEN, frame=outside[0]))
     elif not keys:
-        cure = "Key a pose, pick an action (--action), or list frames (--key-frames)."
+        cure = "Key a pose, pick an action ({action}), or list frames ({key_frames})."
         findings.append(warning("no-keys", "There is no key pose to send.", cure))
     # A value that jumps between two frames shows its key only on the later one.
     late = {frame for frame, jumps in keys if jumps}

@@ -44,7 +44,7 @@ def changes(before: Shot, after: Shot) -> Iterator[Finding]:
             f"{gone} of {len(before.keys.frames)} key poses are left out to stay within the "
             f"limits. The {len(after.keys.frames)} that best preserve the motion are sent."
         )
-        yield warning("keys-thinned", message, "To choose them yourself, use --key-frames.")
+        yield warning("keys-thinned", message, "To choose them yourself, use {key_frames}.")
     for old, new in zip(before.segments, after.segments, strict=True):
         if old.clip and new.clip and new.clip.joints:
             gone = len(old.clip.body.figure.names) - len(new.clip.joints)

@@ -49,5 +49,5 @@ def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -
 def stillness_findings(poses: Poses) -> Iterator[Finding]:
     still = max(np.ptp(poses.places, axis=0).max(), np.ptp(abs(poses.motion.turns), axis=0).max())
     if still < 1e-6:
-        cure = "Check the frame range, and that the rig plays an action (--action NAME)."
+        cure = "Check the frame range, and that the rig plays an action ({action})."
         yield warning("no-motion", "Nothing moves in the motion reference.", cure)

@@ -17,7 +17,7 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
         f'"{model.id}" takes only its own skeleton, so the rig is mapped onto it: '
         f"{len(retarget.leaders)} of {len(target.figure.names)} joints, scaled by {scale:.3g}."
     )
-    findings.append(info("retargeted", message, "To change the mapping, use --map or the sidebar."))
+    findings.append(info("retargeted", message, "To change the mapping, use {leaders}."))
     route, keys = shot.route, shot.keys
     if route:
         points = retarget.motion(shot.walker).root if shot.walker else route.points * scale

@@ -114,11 +114,12 @@ def _for_model(
 
 
 def _bone_form(shot: Shot) -> Finding:
-    cure = "Use --rest-rotations identity, unless the server asks for this form."
+    cure = "Use {rest_rotations}, unless the server asks for this form."
+    use = {"rest_rotations": "identity"}
     if shot.keys or any(segment.clip for segment in shot.segments):
         message = "Rest rotations in bone form cannot be sent with key poses or a reference."
-        raise refusal("bone-form", message, cure)
+        raise refusal("bone-form", message, cure, use=use)
     message = (
         "With rest rotations in bone form, a server of protocol 1.2 or later misreads the offsets."
     )
-    return warning("bone-form", message, cure)
+    return warning("bone-form", message, cure, use=use)

@@ -139,7 +139,7 @@ class Sampler:
         if not self._is_own_reference(block):
             return Segment(fields)
         if len(span) < 2:
-            cure = "Widen the frame range, or send the pose with --key-poses."
+            cure = "Widen the frame range, or send the pose with {key_poses}."
             raise refusal("bad-block", "A motion reference needs two frames or more.", cure)
         poses = self._poses_at(span)
         self.findings += mismatch.stillness_findings(poses)

@@ -58,7 +58,7 @@ def _answer(name: str, document: Any, into: Destination, findings: list[Finding]
     if len(into.rigs) > 1:
         names = ", ".join(f'"{rig.name}"' for rig in into.rigs)
         message = f"The motion could go on any of {names}."
-        raise refusal("ambiguous", message, "Select one, or name it with --armature.")
+        raise refusal("ambiguous", message, "Choose one with {armature}.")
     if into.rigs:
         job.onto(into.rigs[0], stored_settings(into.rigs[0]).overridden(into.overrides))
     else:

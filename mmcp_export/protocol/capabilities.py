@@ -57,7 +57,7 @@ class Capabilities:
         """The model called `name`. With no name: the default model, or else the first."""
         model = self.find(name) if name else self.find(DEFAULT_MODEL) or self.models[0]
         if model is None:
-            cure = f"Pick one of {listed((model.id for model in self.models), 20)} with --model."
+            cure = f"Pick one of {listed((model.id for model in self.models), 20)} with {{model}}."
             raise refusal("unknown-model", f'The server has no model "{name}".', cure)
         return model
 

@@ -65,7 +65,7 @@ def read_bytes(source: str | Path) -> bytes:
 def parse_json(data: bytes) -> Document:
     if data.startswith(_BINARY):
         message = "This is a Blender, FBX, glTF or compressed file, and not JSON."
-        raise refusal("not-json", message, "Give a request, or name a scene with --onto.")
+        raise refusal("not-json", message, "Give a request in its place.")
     text, encoding = decode_text(data)
     if not text.strip():
         raise refusal("not-json", "The file is empty.")

@@ -113,7 +113,7 @@ def slot_findings(rig: Object) -> Iterator[Finding]:
             message = (
                 f'The action "{player.action.name}" has no slot assigned, so it moves nothing.'
             )
-            cure = "Pick its slot in the Action Editor, or name it with --action."
+            cure = "Pick its slot in the Action Editor, or name it with {action}."
             yield warning("action-without-slot", message, cure)
 
 

@@ -93,7 +93,7 @@ class Stage:
         blocked = bpy.app.autoexec_fail
         if broken := [c.data_path for c in self._scripted if blocked or not c.driver.is_valid]:
             message = f"Drivers that need Python may not have run: {listed(broken, 3)}."
-            cure = "If you trust the file, allow its scripts: --allow-scripts, or blender -y."
+            cure = "If you trust the file, allow its scripts with {allow_scripts}."
             yield warning("drivers-need-scripts", message, cure)
 
     def _visit(self, frame: float) -> tuple[Array, Array, Array]:

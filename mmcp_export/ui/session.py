@@ -12,6 +12,7 @@ from ..export.preview import Previewer
 from ..findings import Finding
 from ..geometry.conventions import CONVENTIONS
 from ..scene.armature import armature_of
+from .labels import with_labels
 
 previewer = Previewer()
 checked: dict[int, list[Finding]] = {}
@@ -81,7 +82,7 @@ def report(operator: Any, findings: list[Finding], subject: str = "") -> None:
     """The most serious come last, since the status bar shows the last."""
     for severity in ("info", "warning", "error"):
         for finding in [f for f in findings if f.severity == severity][:20]:
-            operator.report({severity.upper()}, subject + finding.sentence)
+            operator.report({severity.upper()}, subject + with_labels(finding).sentence)
 
 
 def _after_update(_scene: Any, graph: Any) -> None:

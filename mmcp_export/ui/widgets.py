@@ -7,6 +7,7 @@ import blf
 import bpy
 
 from ..findings import Finding
+from .labels import with_labels
 
 BLEND_RELATIVE: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 """The options of a path property that may start with //."""
@@ -48,7 +49,7 @@ def paragraph(
 
 def show_findings(layout: Any, context: Any, findings: Iterable[Finding]) -> None:
     for finding in findings:
-        paragraph(layout, context, finding.sentence, ICONS[finding.severity])
+        paragraph(layout, context, with_labels(finding).sentence, ICONS[finding.severity])
 
 
 def editable_list(layout: Any, stored: Any, name: str, *, ordered: bool = False) -> Any:

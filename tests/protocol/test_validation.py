@@ -87,7 +87,7 @@ def test_all_faults_come_at_once_with_their_paths():
 def test_a_default_limit_is_a_warning_with_a_cure():
     (found,) = validate(request(segments=[text(901)]))
     assert (found.severity, found.code) == ("warning", "over-limit")
-    assert "--frames" in found.cure
+    assert "frames" in found.use
 
 
 def test_a_batch_names_the_request_at_fault():

@@ -9,15 +9,15 @@ from ..video import decoded_size
 from . import json_values
 
 RATE_TOLERANCE = 1e-3
-_REFIT = "Export with --capabilities, which fits the request to the model."
+_REFIT = "Export with {capabilities}, which fits the request to the model."
 _LEAVING_OUT = {
-    "ground_height": "--no-ground",
-    "effector_target": "--no-pins",
-    "pose_keyframe": "--no-key-poses",
-    "root_path": "--path none",
+    "ground_height": {"ground": ""},
+    "effector_target": {"pins": ""},
+    "pose_keyframe": {"key_poses": "none"},
+    "root_path": {"path": "none"},
 }
 _LIMIT_CURES = {
-    "max_duration_seconds": "Shorten the frame range (--frames).",
+    "max_duration_seconds": "Shorten the frame range ({frames}).",
     "max_num_samples": "Ask for fewer samples.",
     "max_constraints_per_request": "Use fewer key poses or pins.",
     "max_prompt_length": "Shorten the prompt.",
@@ -94,9 +94,12 @@ def _skeleton_faults(request: Request, model: Model) -> Iterator[Finding]:
 
 def _type_faults(kind: str, known: tuple[str, ...], model: Model, path: str) -> Iterator[Finding]:
     if kind not in known:
-        way = f" ({_LEAVING_OUT[kind]})" if kind in _LEAVING_OUT else ""
+        use = _LEAVING_OUT.get(kind, {})
+        way = "".join(f" ({{{setting}}})" for setting in use)
         cure = f"Leave it out{way}, or use another model. This one takes {listed(known) or 'none'}."
-        yield error("unsupported", f'"{model.id}" does not take "{kind}".', cure, path=path)
+        yield error(
+            "unsupported", f'"{model.id}" does not take "{kind}".', cure, path=path, use=use
+        )
 
 
 def _option_faults(options: JsonObject, model: Model) -> Iterator[Finding]:

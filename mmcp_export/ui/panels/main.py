@@ -9,6 +9,7 @@ from ...findings import Refusal
 from ...geometry.conventions import CONVENTIONS
 from ...scene.properties import settings_of
 from .. import session
+from ..labels import with_labels
 from ..widgets import ICONS, paragraph, show_findings
 from .base import Section, Sidebar, glance
 
@@ -91,7 +92,7 @@ class MMCP_PT_findings(Section):
         order = sorted(enumerate(findings), key=lambda entry: list(ICONS).index(entry[1].severity))
         for index, finding in order[:_MOST_FINDINGS]:
             box = layout.box()
-            paragraph(box, context, finding.sentence, ICONS[finding.severity])
+            paragraph(box, context, with_labels(finding).sentence, ICONS[finding.severity])
             if finding.bone or finding.frame is not None:
                 text = "Select Bone" if finding.bone else f"Go to Frame {finding.frame:g}"
                 icon = "BONE_DATA" if finding.bone else "TIME"
