@@ -1,17 +1,20 @@
 """Build the zip with Blender's own builder: python scripts/build_extension.py [FOLDER]"""
 
+from __future__ import annotations
+
 import importlib.util
 import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
 from environment import ROOT, with_blender
 
 
 def build(destination: Path) -> Path:
+    import tomllib  # The Python that starts this script may be too old to have it.
+
     manifest = tomllib.loads((ROOT / "blender_manifest.toml").read_text(encoding="utf-8"))
     archive = destination.resolve() / f"{manifest['id']}-{manifest['version']}.zip"
     archive.parent.mkdir(parents=True, exist_ok=True)

@@ -3,11 +3,11 @@
 import subprocess
 import sys
 
-from environment import ROOT, prepared, project
+from environment import PYTHONS, ROOT, default_bpy, prepared
 
 if __name__ == "__main__":
-    version = "{}.{}".format(*sys.version_info)
-    python = str(prepared("lint", version, project()["dependency-groups"]["lint"]))
+    version = PYTHONS[default_bpy()]
+    python = str(prepared("lint", version, lambda project: project["dependency-groups"]["lint"]))
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"])
     codes = [subprocess.run([python, "-m", *c], cwd=ROOT, check=False).returncode for c in checks]
     sys.exit(max(codes))

@@ -4,13 +4,11 @@ import argparse
 import subprocess
 import sys
 
-from environment import DEFAULT_BPY, PYTHONS, ROOT, with_blender
+from environment import PYTHONS, ROOT, with_blender
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    parser.add_argument(
-        "--bpy", choices=PYTHONS, default=DEFAULT_BPY, help="the release of Blender"
-    )
+    parser.add_argument("--bpy", choices=PYTHONS, help="the release of Blender")
     args, rest = parser.parse_known_args()
     command = [
         str(with_blender(args.bpy, tests=True)),

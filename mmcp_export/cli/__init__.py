@@ -43,10 +43,13 @@ def _run(argv: Sequence[str], online: bool) -> int:
     except KeyboardInterrupt:
         terminal.complain("Stopped.")
         return INTERRUPTED
-    except ModuleNotFoundError as missing:
+    except ImportError as missing:
         if missing.name != "bpy":
             raise
-        terminal.complain(terminal.NO_BLENDER)
+        cure = "On a minimal Linux, install the X11 and GL libraries."
+        broken = error("no-blender", f"Blender does not start: {missing}.", cure)
+        absent = isinstance(missing, ModuleNotFoundError)
+        terminal.complain(terminal.NO_BLENDER if absent else str(broken))
         return 1
 
 
