@@ -1,5 +1,7 @@
+import atexit
 import json
 import os
+import sys
 from pathlib import Path
 
 import bpy
@@ -9,6 +11,22 @@ import mmcp_export
 
 from .support import rigs, servers
 from .support.running import Exporter
+
+_status = [pytest.ExitCode.INTERNAL_ERROR]
+
+
+@atexit.register
+def _leave():
+    """pytest still holds bpy at exit, so Blender would skip its shutdown and report leaks."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(_status[0])
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main():
+    _status[0] = yield
+    return _status[0]
 
 
 @pytest.fixture(scope="session", autouse=True)
