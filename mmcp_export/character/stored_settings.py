@@ -13,7 +13,7 @@ from ..protocol.json_input import parse_json
 from ..protocol.request import JsonObject
 from ..protocol.validation.fields import GUIDANCE_WEIGHTS
 from ..scene.lookup import typed
-from ..scene.properties import VERSION, settings_of
+from ..scene.properties import VERSION, MMCP_PG_block, Stored, settings_of
 from .settings import Block, Pin, Settings, Waypoint, frame_list
 
 
@@ -67,7 +67,7 @@ def _name(block: ID | None) -> str:
     return block.name_full if block else ""
 
 
-def _block(block: Any, rig: Object) -> Block:
+def _block(block: MMCP_PG_block, rig: Object) -> Block:
     text = block.text.strip()
     if block.kind == "VIDEO":
         text = bpy.path.abspath(block.video.strip(), library=rig.library)
@@ -91,7 +91,7 @@ def _frames(text: str) -> tuple[float, ...]:
         raise refusal("bad-setting", message, "Write them as 1, 24, 48.") from None
 
 
-def _options(own: Any) -> JsonObject:
+def _options(own: Stored) -> JsonObject:
     guidance: JsonObject | None = None
     if own.guidance != "DEFAULT":
         guidance = {"type": choice(own.guidance)}

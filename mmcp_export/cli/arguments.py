@@ -1,10 +1,16 @@
 """The commands and their options."""
 
 import re
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import (
+    ArgumentParser,
+    BooleanOptionalAction,
+    Namespace,
+    _ActionsContainer,
+    _ArgumentGroup,
+)
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
 from ..findings import printable
@@ -94,7 +100,7 @@ def _conflict(args: Namespace) -> str | None:
     return None
 
 
-def _capabilities(parser: Any, purpose: str) -> None:
+def _capabilities(parser: _ActionsContainer, purpose: str) -> None:
     summary = f"a server's /capabilities, {purpose}"
     parser.add_argument("--capabilities", metavar="FILE|URL", help=summary)
 
@@ -138,7 +144,7 @@ def _character(parser: ArgumentParser) -> None:
     add("--model", type=values.words, metavar="ID", help="the model (default: kimodo-soma-rp)")
 
 
-def _shot(group: Any) -> None:
+def _shot(group: _ArgumentGroup) -> None:
     add = group.add_argument
     what = group.add_mutually_exclusive_group().add_argument
     what("--prompt", type=values.words, metavar="TEXT", help="what happens over the range")
@@ -165,7 +171,7 @@ def _shot(group: Any) -> None:
     add("--no-pins", dest="pin", action="store_const", const=[], help="send no stored pins")
 
 
-def _model(group: Any) -> None:
+def _model(group: _ArgumentGroup) -> None:
     add = group.add_argument
     _capabilities(group, "to fit the request to")
     add("--seed", type=int, metavar="N", help="the random seed")
@@ -191,7 +197,7 @@ def _model(group: Any) -> None:
     )
 
 
-def _batch(group: Any) -> None:
+def _batch(group: _ArgumentGroup) -> None:
     add = group.add_argument
     add("--jobs", type=between(1, 256, int), default=1, metavar="N", help="worker processes")
     add(

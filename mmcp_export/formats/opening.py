@@ -4,7 +4,7 @@ import json
 import struct
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
@@ -20,6 +20,9 @@ from ..scene import actions, current, properties
 from ..scene.armature import armatures_in
 from ..scene.rates import set_rate, usual_rate
 from .bvh import tidy_bvh
+
+_OPERATORS: Any = bpy.ops
+"""The stubs do not know what the importers return."""
 
 
 def load(path: Path, *, scripts: bool = False) -> None:
@@ -72,7 +75,7 @@ def empty_scene() -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
 
 
-def _finished(result: Any) -> None:
+def _finished(result: Set[str]) -> None:
     if "FINISHED" not in result:
         raise _unreadable("the importer gave up")
 
@@ -94,18 +97,18 @@ def _bvh(path: Path) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         tidied = Path(folder, f"{path.stem}.bvh")
         tidied.write_text(text, encoding="utf-8")
-        return bpy.ops.import_anim.bvh(filepath=str(tidied))
+        return _OPERATORS.import_anim.bvh(filepath=str(tidied))
 
 
 def _fbx(path: Path) -> Any:
-    return bpy.ops.import_scene.fbx(filepath=str(path), use_image_search=False)
+    return _OPERATORS.import_scene.fbx(filepath=str(path), use_image_search=False)
 
 
 def _gltf(path: Path) -> Any:
     # A file that cannot be read here is left to the importer, which says why.
     with suppress(ValueError, LookupError, TypeError, AttributeError, struct.error, Refusal):
         set_rate(current.scene(), _gltf_rate(path))
-    return bpy.ops.import_scene.gltf(filepath=str(path), loglevel=50)
+    return _OPERATORS.import_scene.gltf(filepath=str(path), loglevel=50)
 
 
 def companions(path: Path) -> list[Path]:

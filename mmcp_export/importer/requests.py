@@ -5,11 +5,11 @@ import json
 import math
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import Object, Scene
+from numpy.typing import ArrayLike
 
 from ..character.staging import start_of
 from ..character.stored_settings import stored_settings
@@ -26,7 +26,7 @@ from ..protocol.files import replacing
 from ..protocol.request import JsonObject, Request, frame_rate, segment_frames, total_frames
 from ..protocol.validation.documents import ASSUMED_FPS
 from ..scene import actions, building, keying, lookup, rates
-from ..scene.properties import settings_of
+from ..scene.properties import MMCP_PG_block, Stored, settings_of
 from .rigs import rig_for
 
 _KINDS = {"motion_reference": "REFERENCE", "video_reference": "VIDEO"}
@@ -84,14 +84,14 @@ class RequestImport:
     def _constraints(self, kind: str) -> list[JsonObject]:
         return [entry for entry in self.request.get("constraints", []) if entry["type"] == kind]
 
-    def _frames(self, frames: Any) -> Array:
+    def _frames(self, frames: ArrayLike) -> Array:
         timeline = self.timeline
         scene_frames: Array = (
             timeline.start + np.asarray(frames) * timeline.scene_fps / timeline.fps
         )
         return scene_frames
 
-    def _key_times(self, frames: Any) -> Array:
+    def _key_times(self, frames: ArrayLike) -> Array:
         """An export reads a last frame that falls past the range at the range's end."""
         times = self._frames(frames)
         if (times > self.timeline.end).sum() == 1 and self.timeline.end not in times:
@@ -153,7 +153,7 @@ class RequestImport:
                 self.stored.blocks.remove(len(self.stored.blocks) - 1)
                 self._lost("A segment is shorter than one of the scene's frames")
 
-    def _reference(self, block: Any, segment: JsonObject, start: int) -> None:
+    def _reference(self, block: MMCP_PG_block, segment: JsonObject, start: int) -> None:
         plain = self.plain
         if segment.get("skeleton"):
             plain = rig_for(
@@ -182,7 +182,9 @@ class RequestImport:
         self.findings.append(info("video-saved", f'The video in the request is saved as "{path}".'))
         return str(path.absolute())
 
-    def _marker(self, name: str, frames: list[int], points: Array, headings: Any = None) -> Object:
+    def _marker(
+        self, name: str, frames: list[int], points: Array, headings: list[float] | None = None
+    ) -> Object:
         """An empty that is at the MMCP `points` on these request frames."""
         shape = "SPHERE" if headings is None else "ARROWS"
         marker = building.new_marker(f"{self.name} {name}", shape, 0.1 / self._metres)
@@ -255,7 +257,7 @@ class RequestImport:
         gaps = [*(root - point)[::2], *forward_of(own) - forward_of(heading)]
         return bool(np.abs(gaps).max() < 5e-6)
 
-    def _seed(self, owner: Any, seed: int | None) -> None:
+    def _seed(self, owner: Stored | MMCP_PG_block, seed: int | None) -> None:
         if seed is not None and abs(seed) > _MOST_SEED:
             self._lost(f"The seed {seed} is too large for Blender to store")
         elif seed is not None:

@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import bpy
 import numpy as np
-from bpy.types import ID, Action, FCurve, Object, Scene
+from bpy.types import ID, Action, AnimData, FCurve, FModifier, NlaStrip, Object, Scene
 
 from ..findings import Finding, listed, refusal, warning
 from ..geometry.rotations import Array
 from .lookup import by_name
 
+if TYPE_CHECKING:
+    from bpy.types import ActionSlot
+
+Player = AnimData | NlaStrip
 # Blender 4.4 gave an action a slot for each data-block that it animates.
 SLOTTED = hasattr(bpy.types, "ActionSlot")
 _CONSTANT = 0
 
 
-def curves_of(action: Action, slot: Any) -> list[FCurve]:
+def curves_of(action: Action, slot: "ActionSlot | None") -> list[FCurve]:
     if not SLOTTED:
         return list(action.fcurves)
     strips: Iterable[Any] = (strip for layer in action.layers for strip in layer.strips)
@@ -25,20 +29,24 @@ def curves_of(action: Action, slot: Any) -> list[FCurve]:
     return [curve for bag in bags if bag for curve in bag.fcurves]
 
 
-def first_slot(action: Action) -> Any:
+def first_slot(action: Action) -> "ActionSlot | None":
     return action.slots[0] if SLOTTED else None
 
 
-def played_curves(player: Any) -> list[FCurve]:
+def played_curves(player: Player) -> list[FCurve]:
     """The curves that an `AnimData` or an NLA strip plays."""
     slot = getattr(player, "action_slot", None)
     return curves_of(player.action, slot) if player.action else []
 
 
+def players_of(data: AnimData | None, *, muted: bool = False) -> list[Player]:
+    return [data, *strips_of(data, muted=muted)] if data else []
+
+
 def all_curves(block: ID) -> list[FCurve]:
     """The curves of a data-block's action and of its strips."""
     data = getattr(block, "animation_data", None)
-    return [c for player in (data, *strips_of(data)) for c in played_curves(player)] if data else []
+    return [curve for player in players_of(data) for curve in played_curves(player)]
 
 
 def is_keyed(block: ID) -> bool:
@@ -54,13 +62,13 @@ def named_action(name: str) -> Action:
     raise refusal("no-action", f'There is no action "{name}".', cure)
 
 
-def slot_for(action: Action, rig: Object) -> Any:
+def slot_for(action: Action, rig: Object) -> "ActionSlot | None":
     """The slot of `action` that belongs to `rig`: by use, then by name, then by its channels."""
     if not SLOTTED:
         return None
     slots = [slot for slot in action.slots if slot.target_id_type in ("OBJECT", "UNSPECIFIED")]
 
-    def fitness(slot: Any) -> tuple[bool, bool, int]:
+    def fitness(slot: "ActionSlot") -> tuple[bool, bool, int]:
         fitting = _fitting(curves_of(action, slot), rig)
         return rig in slot.users(), slot.name_display == rig.name, len(fitting)
 
@@ -75,7 +83,7 @@ def moves(action: Action, rig: Object) -> bool:
 def actions_for(rig: Object) -> list[Action]:
     """The actions that `rig` plays, and the others that are mostly about its bones."""
     data = rig.animation_data
-    own = {player.action for player in (data, *strips_of(data, muted=True))} if data else set()
+    own = {player.action for player in players_of(data, muted=True)}
 
     def fits(action: Action) -> bool:
         curves = curves_of(action, slot_for(action, rig))
@@ -108,7 +116,7 @@ def time_stretch(scene: Scene) -> float:
 
 def slot_findings(rig: Object) -> Iterator[Finding]:
     data = rig.animation_data
-    for player in (data, *strips_of(data)) if data and SLOTTED else ():
+    for player in players_of(data) if SLOTTED else ():
         if player.action and player.action.slots and not player.action_slot:
             message = (
                 f'The action "{player.action.name}" has no slot assigned, so it moves nothing.'
@@ -133,7 +141,7 @@ def key_times(blocks: Iterable[ID], scene: Scene, span: tuple[int, int]) -> Arra
     return _distinct(np.concatenate(found) * [stretch, 1])
 
 
-def _keys(player: Any, first: float, last: float) -> Array:
+def _keys(player: Player, first: float, last: float) -> Array:
     found = {}
     for curve in played_curves(player):
         points = curve.keyframe_points
@@ -148,7 +156,7 @@ def _keys(player: Any, first: float, last: float) -> Array:
     return _distinct(np.concatenate([np.zeros((0, 2)), *found.values()]))
 
 
-def _laps(keys: Array, cycles: Any, first: float, last: float) -> Iterator[Array]:
+def _laps(keys: Array, cycles: FModifier, first: float, last: float) -> Iterator[Array]:
     """The keys that a Cycles modifier adds between two frames."""
     start, end = keys[0, 0], keys[-1, 0]
     if (period := end - start) < 1:
@@ -166,7 +174,7 @@ def _distinct(rows: Array) -> Array:
     return np.unique(np.round(rows, 3), axis=0) if len(rows) else rows
 
 
-def _strip_keys(strip: Any) -> Iterator[Array]:
+def _strip_keys(strip: NlaStrip) -> Iterator[Array]:
     first, last = strip.action_frame_start, strip.action_frame_end
     keys = _keys(strip, first, last)
     keys = keys[(keys[:, 0] >= first - 1e-3) & (keys[:, 0] <= last + 1e-3)]
@@ -176,7 +184,7 @@ def _strip_keys(strip: Any) -> Iterator[Array]:
         yield np.stack([times, keys[:, 1]], axis=-1)[times <= strip.frame_end + 1e-3]
 
 
-def strips_of(data: Any, *, muted: bool = False) -> Iterator[Any]:
+def strips_of(data: AnimData, *, muted: bool = False) -> Iterator[NlaStrip]:
     solo = [track for track in data.nla_tracks if track.is_solo and not muted]
     pending = [s for t in solo or data.nla_tracks if muted or solo or not t.mute for s in t.strips]
     while pending:

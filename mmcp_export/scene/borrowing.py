@@ -8,7 +8,7 @@ import bpy
 from bpy.types import ID, Action, FCurve, Object, Scene
 
 from ..findings import refusal
-from . import actions
+from . import actions, current
 
 _AT_REST = {
     "location": (0, 0, 0),
@@ -36,8 +36,8 @@ def setting(owner: Any, name: str, value: Any) -> Iterator[None]:
 @contextmanager
 def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
     """An armature in Edit mode has neither its latest bones nor a pose."""
-    layer: Any = bpy.context.view_layer
-    active = layer.objects.active if layer else None
+    layer = current.layer()
+    active = layer.objects.active
     if not (needed and active and active.mode == "EDIT"):
         yield
         return

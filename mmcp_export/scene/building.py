@@ -6,12 +6,13 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Collection, Object
+from bpy.types import ID, Collection, Object
 from mathutils import Matrix, Vector
 from mathutils.geometry import delaunay_2d_cdt
 
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
+from . import current
 
 _ADDED = ("objects", "armatures", "meshes", "actions", "collections")
 
@@ -19,7 +20,7 @@ _ADDED = ("objects", "armatures", "meshes", "actions", "collections")
 @contextmanager
 def all_or_nothing() -> Iterator[None]:
     """Whatever the block adds to the file is removed again if it fails."""
-    layer: Any = bpy.context.view_layer
+    layer = current.layer()
     before, active, selected = _blocks(), layer.objects.active, list(layer.objects.selected)
     mode: Any = active.mode if active else "OBJECT"
     try:
@@ -36,7 +37,7 @@ def all_or_nothing() -> Iterator[None]:
         raise
 
 
-def _blocks() -> set[Any]:
+def _blocks() -> set[ID]:
     return {block for kind in _ADDED for block in getattr(bpy.data, kind)}
 
 
@@ -46,8 +47,7 @@ def _object_mode() -> None:
 
 
 def _home() -> Collection:
-    assert bpy.context.scene
-    return bpy.context.scene.collection
+    return current.scene().collection
 
 
 def new_armature(

@@ -1,7 +1,7 @@
 """The parts of a context that Blender's types call optional, and that are there when we run."""
 
 import bpy
-from bpy.types import Context, Scene, ViewLayer, WindowManager
+from bpy.types import Context, Depsgraph, Preferences, Scene, ViewLayer, WindowManager
 
 
 def scene(context: Context | None = None) -> Scene:
@@ -18,5 +18,18 @@ def layer(context: Context | None = None) -> ViewLayer:
 
 def manager(context: Context | None = None) -> WindowManager:
     found = (context or bpy.context).window_manager
+    assert found
+    return found
+
+
+def preferences(context: Context | None = None) -> Preferences:
+    found = (context or bpy.context).preferences
+    assert found
+    return found
+
+
+def graph(context: Context | None = None) -> Depsgraph:
+    """The dependency graph as it was last evaluated. Asking for it evaluates nothing."""
+    found = layer(context).depsgraph
     assert found
     return found

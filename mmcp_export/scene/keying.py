@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Action, Object
+from bpy.types import Action, Bone, Constraint, Object, PoseBone, bpy_struct
 from mathutils import Euler, Matrix, Quaternion
 
 from ..anatomy.bones import Bones
@@ -60,8 +60,11 @@ def assign(owner: Object, action: Action) -> list[str]:
 
     The action that it replaces stays in the file.
     """
-    data: Any = owner.animation_data or owner.animation_data_create()
-    wanted = [(data, name, value) for name, value in _PLAIN_PLAYBACK.items()]
+    data = owner.animation_data or owner.animation_data_create()
+    assert data
+    wanted: list[tuple[bpy_struct, str, object]] = [
+        (data, name, value) for name, value in _PLAIN_PLAYBACK.items()
+    ]
     wanted += [(track, "is_solo", False) for track in data.nla_tracks]
     changed = []
     for holder, name, value in wanted:
@@ -81,7 +84,7 @@ def held_object(rig: Object, frame: float) -> list[Channel]:
     moved = {curve.data_path for curve in actions.all_curves(rig)}
     paths = [path for name in _OBJECT_CHANNELS for path in (name, f"delta_{name}") if path in moved]
     values = {path: np.array([getattr(rig, path)]) for path in paths}
-    for curve in actions.played_curves(rig.animation_data) if paths else ():
+    for curve in actions.played_curves(rig.animation_data) if rig.animation_data else ():
         if curve.data_path in values and not curve.mute:
             values[curve.data_path][0, curve.array_index] = curve.evaluate(frame)
     return [("Object Transforms", path, row) for path, row in values.items()]
@@ -95,7 +98,7 @@ def pose_channels(
     `turns` are from rest, and are in the armature's space as `heads` are: (frames, bones, ...).
     The bones above them are keyed at rest, so that no other pose can get in between.
     """
-    listing: Any = data_of(rig).bones
+    listing = data_of(rig).bones
     needed = {above for bone in wanted for above in (bone, *bones.tree.above(bone))}
     order = [bone for bone in bones.tree.order if bone in needed]
     # One more column, which never moves, is the parent of the parentless.
@@ -139,7 +142,7 @@ def pose_channels(
     return channels
 
 
-def _basis_by_blender(bone: Any, matrices: Array) -> tuple[Array, Array]:
+def _basis_by_blender(bone: Bone, matrices: Array) -> tuple[Array, Array]:
     """The locations and w-first turns for pose matrices of a bone and of its parent."""
 
     def one(own: Any, parent: Any) -> Any:
@@ -156,10 +159,10 @@ def _basis_by_blender(bone: Any, matrices: Array) -> tuple[Array, Array]:
     return basis[:, :3, 3], turns[:, [3, 0, 1, 2]]
 
 
-def _channels(bone: Any, places: Array, turns: Array, animated: set[str]) -> Iterator[Channel]:
+def _channels(bone: PoseBone, places: Array, turns: Array, animated: set[str]) -> Iterator[Channel]:
     """Location and scale are keyed only where something would otherwise hold them off rest."""
     start = bone.path_from_id()
-    if places.any() or any(bone.location) or f"{start}.location" in animated:
+    if places.any() or any(bone.location[:]) or f"{start}.location" in animated:
         yield bone.name, f"{start}.location", places
     name, values = _in_mode(bone.rotation_mode, turns)
     yield bone.name, f"{start}.{name}", values
@@ -184,7 +187,7 @@ def _in_mode(mode: Any, turns: Array) -> tuple[str, Array]:
 def overruled(rig: Object, names: list[str]) -> list[str]:
     """Those of the bones whose keys a constraint would override."""
 
-    def overrides(constraint: Any) -> bool:
+    def overrides(constraint: Constraint) -> bool:
         limits = constraint.type.startswith("LIMIT")
         return bool(
             constraint.enabled and constraint.is_valid and constraint.influence and not limits

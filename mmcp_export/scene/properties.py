@@ -3,20 +3,23 @@
 Files hold these by property name and enum number. Neither may change, and neither may a default.
 """
 
+# Evaluated, `Entries[...]` would stay in a cache of `typing`, and keep bpy from closing at exit.
+from __future__ import annotations
+
 import atexit
-from typing import Any
+from typing import Any, cast
 
 import bpy
-from bpy import props
-from bpy.types import Action, Collection, Object, PropertyGroup
+from bpy.types import Action, Armature, Collection, Context, Object, PropertyGroup
 
 from ..anatomy.roles import ROLES
+from .declaring import Entries, declared, props
 
 VERSION = 1
 
 
-def _stamp(group: Any, _context: Any) -> None:
-    stored = group.id_data.mmcp
+def _stamp(group: PropertyGroup, _context: Context) -> None:
+    stored = settings_of(owner_of(group))
     if stored.version < VERSION:
         stored.version = VERSION
 
@@ -121,8 +124,8 @@ _FILL = [
 ]
 
 
-def _bone_names(group: Any, _context: Any, _typed: str) -> Any:
-    return group.id_data.data.bones.keys()
+def _bone_names(group: PropertyGroup, _context: Context, _typed: str) -> list[str]:
+    return list(cast(Armature, owner_of(group).data).bones.keys())
 
 
 class MMCP_PG_roles(PropertyGroup):
@@ -137,110 +140,151 @@ class MMCP_PG_roles(PropertyGroup):
     }
 
 
+@declared
 class MMCP_PG_block(PropertyGroup):
-    kind: _choice("Kind", "How this block says what happens", _KINDS)
-    text: _text("Prompt", "What happens, in words")
-    language: _text("Language", "The prompt's language, such as en. Leave empty for the default")
-    start: _whole("Start", "The first frame of the block", default=1)
-    end: _whole("End", "The last frame of the block", default=1)
-    use_seed: _flag("Own Seed", "Give this block a seed of its own")
-    seed: _whole("Seed", "The random seed of this block")
-    rig: _link("Rig", "The rig to show. Leave empty for this one", Object, "ARMATURE")
-    action: _link("Action", "The action to show, whole. Leave empty for the block's frames", Action)
-    video: _text("Video", "An https address, or an .mp4, .mov or .webm file to put in the request")
-    video_start: _number("From", "The second of the video at which to start", min=0)
-    video_end: _number("To", "The second of the video at which to stop, or 0 for its end", min=0)
+    kind: str = _choice("Kind", "How this block says what happens", _KINDS)
+    text: str = _text("Prompt", "What happens, in words")
+    language: str = _text(
+        "Language", "The prompt's language, such as en. Leave empty for the default"
+    )
+    start: int = _whole("Start", "The first frame of the block", default=1)
+    end: int = _whole("End", "The last frame of the block", default=1)
+    use_seed: bool = _flag("Own Seed", "Give this block a seed of its own")
+    seed: int = _whole("Seed", "The random seed of this block")
+    rig: Object | None = _link(
+        "Rig", "The rig to show. Leave empty for this one", Object, "ARMATURE"
+    )
+    action: Action | None = _link(
+        "Action", "The action to show, whole. Leave empty for the block's frames", Action
+    )
+    video: str = _text(
+        "Video", "An https address, or an .mp4, .mov or .webm file to put in the request"
+    )
+    video_start: float = _number("From", "The second of the video at which to start", min=0)
+    video_end: float = _number(
+        "To", "The second of the video at which to stop, or 0 for its end", min=0
+    )
 
 
+@declared
 class MMCP_PG_waypoint(PropertyGroup):
-    target: _link("Object", "The object that marks the place", Object)
-    frame: _whole("Frame", "The frame on which the character is there", default=1)
+    target: Object | None = _link("Object", "The object that marks the place", Object)
+    frame: int = _whole("Frame", "The frame on which the character is there", default=1)
 
 
+@declared
 class MMCP_PG_pin(PropertyGroup):
-    bone: _text("Bone", "The bone whose head follows the object")
-    target: _link("Object", "The object to follow", Object)
-    start: _whole("Start", "The first frame of the pin", default=1)
-    end: _whole("End", "The last frame of the pin", default=1)
+    bone: str = _text("Bone", "The bone whose head follows the object")
+    target: Object | None = _link("Object", "The object to follow", Object)
+    start: int = _whole("Start", "The first frame of the pin", default=1)
+    end: int = _whole("End", "The last frame of the pin", default=1)
 
 
+@declared
 class MMCP_PG_leader(PropertyGroup):
-    joint: _text("Joint", "A joint of the model's skeleton")
-    bone: _text("Bone", "The bone that this joint follows")
+    joint: str = _text("Joint", "A joint of the model's skeleton")
+    bone: str = _text("Bone", "The bone that this joint follows")
 
 
+@declared
 class MMCP_PG_settings(PropertyGroup):
-    version: props.IntProperty(
+    version: int = props.IntProperty(
         name="Version",
         description="The format of these settings, or 0 while none is set",
         options={"HIDDEN"},
         override={"LIBRARY_OVERRIDABLE"},
     )
 
-    forward: _choice("Forward", "The armature's own axis that the character faces at rest", FORWARD)
-    up: _choice("Up", "The armature's own axis to stand up, for data that came in lying down", UP)
-    bones: _choice("Bones", "Which bones to send", BONES)
-    rest_rotations: _choice("Rotations", "How to write the rest rotations", REST_ROTATIONS)
-    scale: _number("Scale", "Multiply every length by this", default=1.0, min=1e-6, precision=3)
-    height: _number("Height", "Scale the skeleton to this many metres, or 0 to leave it", min=0)
-    use_rest_frame: _flag("Rest Frame", "Take the pose of a frame as the rest pose")
-    rest_frame: _whole("Rest Frame", "The frame on which the character stands", default=1)
-    rest_action: _link(
+    forward: str = _choice(
+        "Forward", "The armature's own axis that the character faces at rest", FORWARD
+    )
+    up: str = _choice(
+        "Up", "The armature's own axis to stand up, for data that came in lying down", UP
+    )
+    bones: str = _choice("Bones", "Which bones to send", BONES)
+    rest_rotations: str = _choice("Rotations", "How to write the rest rotations", REST_ROTATIONS)
+    scale: float = _number(
+        "Scale", "Multiply every length by this", default=1.0, min=1e-6, precision=3
+    )
+    height: float = _number(
+        "Height", "Scale the skeleton to this many metres, or 0 to leave it", min=0
+    )
+    use_rest_frame: bool = _flag("Rest Frame", "Take the pose of a frame as the rest pose")
+    rest_frame: int = _whole("Rest Frame", "The frame on which the character stands", default=1)
+    rest_action: Action | None = _link(
         "Of Action", "The action of the rest frame. Leave empty for the exported one", Action
     )
-    roles: props.PointerProperty(
+    roles: MMCP_PG_roles = props.PointerProperty(
         name="Roles",
         description="The bones that you have given a role",
         type=MMCP_PG_roles,
         override={"LIBRARY_OVERRIDABLE"},
     )
 
-    use_frames: _flag("Own Range", "Use a frame range of this character's own")
-    start: _whole("Start", "The first frame of the request", default=1)
-    end: _whole("End", "The last frame of the request", default=250)
-    action: _link("Action", "The action to export. Leave empty for what the rig plays", Action)
-    fps: _number("Frame Rate", "Retime the request to this rate, or 0 for the scene's", min=0)
+    use_frames: bool = _flag("Own Range", "Use a frame range of this character's own")
+    start: int = _whole("Start", "The first frame of the request", default=1)
+    end: int = _whole("End", "The last frame of the request", default=250)
+    action: Action | None = _link(
+        "Action", "The action to export. Leave empty for what the rig plays", Action
+    )
+    fps: float = _number(
+        "Frame Rate", "Retime the request to this rate, or 0 for the scene's", min=0
+    )
 
-    prompt: _text("Prompt", "What the character does over the whole frame range")
-    blocks: _list("Prompts", "What happens when. These take the place of the prompt", MMCP_PG_block)
-    blocks_index: _whole("Active Block", "The block that is being edited")
+    prompt: str = _text("Prompt", "What the character does over the whole frame range")
+    blocks: Entries[MMCP_PG_block] = _list(
+        "Prompts", "What happens when. These take the place of the prompt", MMCP_PG_block
+    )
+    blocks_index: int = _whole("Active Block", "The block that is being edited")
 
-    path: _choice("Path", "Where the character goes", PATHS)
-    path_facing: _choice("Facing", "Which way the character faces on the path", PATH_FACINGS)
-    curve: _link("Curve", "The curve to follow", Object, "CURVE")
-    waypoints: _list("Waypoints", "Where the character is when", MMCP_PG_waypoint)
-    waypoints_index: _whole("Active Waypoint", "The waypoint that is being edited")
+    path: str = _choice("Path", "Where the character goes", PATHS)
+    path_facing: str = _choice("Facing", "Which way the character faces on the path", PATH_FACINGS)
+    curve: Object | None = _link("Curve", "The curve to follow", Object, "CURVE")
+    waypoints: Entries[MMCP_PG_waypoint] = _list(
+        "Waypoints", "Where the character is when", MMCP_PG_waypoint
+    )
+    waypoints_index: int = _whole("Active Waypoint", "The waypoint that is being edited")
 
-    key_poses: _choice("Poses", "The poses that the motion must pass through", KEY_POSES)
-    key_frames: _text("Frames", "Frames with commas between them, such as 1, 24, 48")
-    fill_mode: _choice("Hold", "How much of each key pose the model must keep", _FILL)
-    pins: _list("Pins", "Bones that follow objects", MMCP_PG_pin)
-    pins_index: _whole("Active Pin", "The pin that is being edited")
-    ground: _link("Ground", "The collection whose surfaces the character walks on", Collection)
+    key_poses: str = _choice("Poses", "The poses that the motion must pass through", KEY_POSES)
+    key_frames: str = _text("Frames", "Frames with commas between them, such as 1, 24, 48")
+    fill_mode: str = _choice("Hold", "How much of each key pose the model must keep", _FILL)
+    pins: Entries[MMCP_PG_pin] = _list("Pins", "Bones that follow objects", MMCP_PG_pin)
+    pins_index: int = _whole("Active Pin", "The pin that is being edited")
+    ground: Collection | None = _link(
+        "Ground", "The collection whose surfaces the character walks on", Collection
+    )
 
-    model: _text("Model", "The model's id. Leave empty for the default")
-    capabilities: _text("Capabilities", "The server's /capabilities document, as JSON")
-    leaders: _list("Mapping", "Bones that you have chosen for the model's joints", MMCP_PG_leader)
-    leaders_index: _whole("Active Joint", "The joint that is being edited")
+    model: str = _text("Model", "The model's id. Leave empty for the default")
+    capabilities: str = _text("Capabilities", "The server's /capabilities document, as JSON")
+    leaders: Entries[MMCP_PG_leader] = _list(
+        "Mapping", "Bones that you have chosen for the model's joints", MMCP_PG_leader
+    )
+    leaders_index: int = _whole("Active Joint", "The joint that is being edited")
 
-    use_seed: _flag("Seed", "Use a fixed seed, to get the same motion again")
-    seed: _whole("Seed", "The random seed")
-    samples: _whole("Samples", "How many motions to generate", default=1, min=1, max=16)
-    steps: _whole("Steps", "Diffusion steps, or 0 for the model's default", min=0, max=500)
-    guidance: _choice("Guidance", "How closely the model follows the request", _GUIDANCE)
-    prompt_weight: _number("Weight", "The weight of the prompt", default=2.0)
-    constraint_weight: _number("Constraints", "The weight of the constraints", default=2.0)
-    use_transition: _flag("Transition", "Set the length of the blend between blocks")
-    transition: _whole("Transition", "Frames of blend between blocks", default=5, min=0, max=60)
-    loop: _flag("Loop", "Ask for a motion that ends as it starts")
-    post_processing: _choice("Clean-Up", "The server's post-processing, as of foot slide", _SWITCH)
-    keyframe_budget: _number(
+    use_seed: bool = _flag("Seed", "Use a fixed seed, to get the same motion again")
+    seed: int = _whole("Seed", "The random seed")
+    samples: int = _whole("Samples", "How many motions to generate", default=1, min=1, max=16)
+    steps: int = _whole("Steps", "Diffusion steps, or 0 for the model's default", min=0, max=500)
+    guidance: str = _choice("Guidance", "How closely the model follows the request", _GUIDANCE)
+    prompt_weight: float = _number("Weight", "The weight of the prompt", default=2.0)
+    constraint_weight: float = _number("Constraints", "The weight of the constraints", default=2.0)
+    use_transition: bool = _flag("Transition", "Set the length of the blend between blocks")
+    transition: int = _whole(
+        "Transition", "Frames of blend between blocks", default=5, min=0, max=60
+    )
+    loop: bool = _flag("Loop", "Ask for a motion that ends as it starts")
+    post_processing: str = _choice(
+        "Clean-Up", "The server's post-processing, as of foot slide", _SWITCH
+    )
+    keyframe_budget: float = _number(
         "Tolerance",
         "Metres that the answer may stray so as to have fewer keys, or 0 to key every frame",
         min=0,
         precision=3,
     )
-    model_options: _text("Extra", 'Options of this one model, as JSON, such as {"style": "calm"}')
+    model_options: str = _text(
+        "Extra", 'Options of this one model, as JSON, such as {"style": "calm"}'
+    )
 
 
 _CLASSES = (
@@ -253,9 +297,17 @@ _CLASSES = (
 )
 
 
-def settings_of(rig: Object) -> Any:
+Stored = MMCP_PG_settings
+
+
+def settings_of(rig: Object) -> Stored:
     declare()
-    return getattr(rig, "mmcp")  # noqa: B009
+    return cast(Stored, getattr(rig, "mmcp"))  # noqa: B009
+
+
+def owner_of(group: PropertyGroup) -> Object:
+    """The armature on which some settings are stored."""
+    return cast(Object, group.id_data)
 
 
 def is_declared() -> bool:

@@ -6,7 +6,8 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Collection, Depsgraph, Object, Scene
+from bpy.types import Collection, Depsgraph, Mesh, Object, Scene
+from mathutils import Matrix
 from mathutils.bvhtree import BVHTree
 
 from ..findings import refusal
@@ -98,7 +99,7 @@ def _surfaces(ground: Collection, graph: Depsgraph) -> Iterator[Array]:
             yield from _triangles(instance.object, instance.matrix_world)
 
 
-def _triangles(evaluated: Object, world: Any) -> Iterator[Array]:
+def _triangles(evaluated: Object, world: Matrix) -> Iterator[Array]:
     if evaluated.type in _SOLID and (mesh := evaluated.to_mesh()):
         corners = np.empty(3 * len(mesh.loop_triangles), np.int32)
         mesh.loop_triangles.foreach_get("vertices", corners)
@@ -108,7 +109,7 @@ def _triangles(evaluated: Object, world: Any) -> Iterator[Array]:
             yield points
 
 
-def _vertices(mesh: Any, world: Any) -> Array:
+def _vertices(mesh: Mesh, world: Matrix) -> Array:
     flat = np.empty(3 * len(mesh.vertices), np.float32)
     mesh.vertices.foreach_get("co", flat)
     matrix = np.array(world)

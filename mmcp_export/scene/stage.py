@@ -8,7 +8,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Action, Depsgraph, Object, Scene
+from bpy.types import ID, Action, Depsgraph, Driver, Object, Scene
 
 from ..anatomy.bones import Bones
 from ..findings import Finding, listed, warning
@@ -167,11 +167,11 @@ def _has_handlers() -> bool:
     return bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
 
 
-def _needs_python(driver: Any) -> bool:
+def _needs_python(driver: Driver) -> bool:
     return bool(driver.type == "SCRIPTED" and not driver.is_simple_expression)
 
 
-def _is_simulated(block: Any) -> bool:
+def _is_simulated(block: ID) -> bool:
     if not isinstance(block, Object):
         return False
     falling = block.rigid_body is not None and block.rigid_body.type == "ACTIVE"

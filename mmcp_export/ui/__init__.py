@@ -35,7 +35,8 @@ def register() -> None:
     overlay.register()
     bpy.types.TOPBAR_MT_file_export.append(exporting.menu_entry)
     bpy.types.TOPBAR_MT_file_import.append(importing.menu_entry)
-    _commands.append(bpy.utils.register_cli_command("mmcp_export", _command))
+    add_command: Any = bpy.utils.register_cli_command  # The stubs lack its result.
+    _commands.append(add_command("mmcp_export", _command))
     if not bpy.app.binary_path:
         # The bpy package, unlike the application, does not disable add-ons before it exits.
         atexit.register(unregister)

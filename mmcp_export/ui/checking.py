@@ -1,14 +1,16 @@
 """Operators that look: check a character, go to a finding, copy a reading."""
 
 import math
-from typing import Any
 
 import bpy
-from bpy import props
-from bpy.types import Operator
+from bpy.types import Context, Object, Operator
 
 from ..findings import failed
+from ..scene import current
+from ..scene.armature import data_of
+from ..scene.declaring import declared, props
 from . import session
+from .widgets import Status
 
 
 class MMCP_OT_check(Operator):
@@ -18,10 +20,10 @@ class MMCP_OT_check(Operator):
     bl_label = "Check"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return session.needs_rig(cls, context)
 
-    def execute(self, context: Any) -> Any:
+    def execute(self, context: Context) -> Status:
         rig = session.active_rig(context)
         assert rig
         findings = session.build(context, rig, {}).findings
@@ -32,6 +34,7 @@ class MMCP_OT_check(Operator):
         return {"FINISHED"}
 
 
+@declared
 class MMCP_OT_show_finding(Operator):
     """Select the bone that this is about, and go to its frame"""
 
@@ -39,26 +42,27 @@ class MMCP_OT_show_finding(Operator):
     bl_label = "Show"
     bl_options = {"UNDO", "INTERNAL"}
 
-    index: props.IntProperty(description="The finding's place in the list")
+    index: int = props.IntProperty(description="The finding's place in the list")
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return session.needs_rig(cls, context)
 
-    def execute(self, context: Any) -> Any:
-        rig: Any = session.active_rig(context)
+    def execute(self, context: Context) -> Status:
+        rig = session.active_rig(context)
+        assert rig
         findings = session.checked.get(rig.session_uid, [])
         if not 0 <= self.index < len(findings):
             return {"CANCELLED"}
         finding = findings[self.index]
         if finding.frame is not None:
             whole = math.floor(finding.frame)
-            context.scene.frame_set(whole, subframe=finding.frame - whole)
-        if finding.bone and finding.bone in rig.data.bones:
+            current.scene(context).frame_set(whole, subframe=finding.frame - whole)
+        if finding.bone and finding.bone in data_of(rig).bones:
             self._select(context, rig, finding.bone)
         return {"FINISHED"}
 
-    def _select(self, context: Any, rig: Any, name: str) -> None:
+    def _select(self, context: Context, rig: Object, name: str) -> None:
         if rig.library or not rig.visible_get():
             self.report(
                 {"WARNING"}, "The armature is hidden or linked, so its bone cannot be selected"
@@ -66,19 +70,21 @@ class MMCP_OT_show_finding(Operator):
             return
         if context.mode != "OBJECT":
             bpy.ops.object.mode_set(mode="OBJECT")
-        context.view_layer.objects.active = rig
+        current.layer(context).objects.active = rig
         rig.select_set(True)
         bpy.ops.object.mode_set(mode="POSE")
+        assert rig.pose
         for posed in rig.pose.bones:
             # Blender 5 moved the selection from the bone to the pose bone.
             (posed if hasattr(posed, "select") else posed.bone).select = posed.name == name
-        bone = rig.data.bones.active = rig.data.bones[name]
+        bone = data_of(rig).bones.active = data_of(rig).bones[name]
         if bone.collections and not any(c.is_visible_effectively for c in bone.collections):
             self.report(
                 {"INFO"}, f'"{name}" is in the hidden bone collection "{bone.collections[0].name}"'
             )
 
 
+@declared
 class MMCP_OT_copy(Operator):
     """Copy these numbers to the clipboard"""
 
@@ -86,10 +92,10 @@ class MMCP_OT_copy(Operator):
     bl_label = "Copy"
     bl_options = {"INTERNAL"}
 
-    text: props.StringProperty(description="The text to copy")
+    text: str = props.StringProperty(description="The text to copy")
 
-    def execute(self, context: Any) -> Any:
-        context.window_manager.clipboard = self.text
+    def execute(self, context: Context) -> Status:
+        current.manager(context).clipboard = self.text
         self.report({"INFO"}, f"Copied {self.text}")
         return {"FINISHED"}
 

@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from bpy import props
-from bpy.types import Operator
+from bpy.types import Context, Operator
 
 from ..export.segments import marker_blocks
 from ..findings import Refusal, refusal
 from ..geometry.axes import nearest_axis
-from ..scene import lookup, rates
-from ..scene.properties import settings_of
+from ..scene import current, lookup, rates
+from ..scene.armature import data_of
+from ..scene.declaring import declared, props
+from ..scene.properties import Stored, owner_of, settings_of
 from . import session
+from .widgets import Status
 
 _LISTS = [
     ("BLOCKS", "Prompts", "The prompt blocks", 0),
@@ -26,10 +28,10 @@ class Edit(Operator):
     bl_options = {"UNDO", "INTERNAL"}
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return session.needs_rig(cls, context, editable=True)
 
-    def execute(self, context: Any) -> Any:
+    def execute(self, context: Context) -> Status:
         rig = session.active_rig(context)
         assert rig
         try:
@@ -40,12 +42,12 @@ class Edit(Operator):
         session.redraw(context)
         return {"FINISHED"}
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         raise NotImplementedError
 
 
-def _range(context: Any, stored: Any) -> tuple[int, int]:
-    scene = context.scene
+def _range(context: Context, stored: Stored) -> tuple[int, int]:
+    scene = current.scene(context)
     return (stored.start, stored.end) if stored.use_frames else (scene.frame_start, scene.frame_end)
 
 
@@ -64,26 +66,30 @@ class MMCP_OT_flip(Edit):
     bl_idname = "mmcp.flip"
     bl_label = "Flip"
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         now = session.previewer.glance(
-            stored.id_data, context.scene, context.evaluated_depsgraph_get()
+            owner_of(stored), current.scene(context), context.evaluated_depsgraph_get()
         )
         stored.forward = nearest_axis(-now.character.anatomy.facing.forward)
 
 
+@declared
 class MMCP_OT_entry_add(Edit):
     """Add an entry to this list"""
 
     bl_idname = "mmcp.entry_add"
     bl_label = "Add"
 
-    list: props.EnumProperty(name="List", description="The list to add to", items=_LISTS)
+    list: str = props.EnumProperty(name="List", description="The list to add to", items=_LISTS)
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         entries, (first, last) = getattr(stored, self.list.lower()), _range(context, stored)
-        now, second = context.scene.frame_current, round(rates.scene_fps(context.scene))
-        others = (obj for obj in context.view_layer.objects.selected if obj.type != "ARMATURE")
-        marker = next((obj for obj in others if obj.parent != stored.id_data), None)
+        now, second = (
+            current.scene(context).frame_current,
+            round(rates.scene_fps(current.scene(context))),
+        )
+        others = (obj for obj in current.layer(context).objects.selected if obj.type != "ARMATURE")
+        marker = next((obj for obj in others if obj.parent != owner_of(stored)), None)
         taken = max((block.end for block in stored.blocks), default=first - 1)
         entry = entries.add()
         setattr(stored, f"{self.list.lower()}_index", len(entries) - 1)
@@ -93,20 +99,21 @@ class MMCP_OT_entry_add(Edit):
         elif self.list == "WAYPOINTS":
             entry.target, entry.frame = marker, now
         elif self.list == "PINS":
-            active = stored.id_data.data.bones.active
+            active = data_of(owner_of(stored)).bones.active
             entry.bone, entry.target = active.name if active else "", marker
             entry.start, entry.end = now, max(now, min(now + second, last))
 
 
+@declared
 class MMCP_OT_entry_remove(Edit):
     """Remove the active entry from this list"""
 
     bl_idname = "mmcp.entry_remove"
     bl_label = "Remove"
 
-    list: props.EnumProperty(name="List", description="The list to remove from", items=_LISTS)
+    list: str = props.EnumProperty(name="List", description="The list to remove from", items=_LISTS)
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         name = self.list.lower()
         entries, index = getattr(stored, name), getattr(stored, f"{name}_index")
         if 0 <= index < len(entries):
@@ -114,19 +121,20 @@ class MMCP_OT_entry_remove(Edit):
         setattr(stored, f"{name}_index", max(min(index, len(entries) - 1), 0))
 
 
+@declared
 class MMCP_OT_block_move(Edit):
     """Swap the active block with its neighbour, in the list and in time"""
 
     bl_idname = "mmcp.block_move"
     bl_label = "Move Block"
 
-    direction: props.EnumProperty(
+    direction: str = props.EnumProperty(
         name="Direction",
         description="Which neighbour to swap with",
         items=[("UP", "Earlier", "The block before", 0), ("DOWN", "Later", "The block after", 1)],
     )
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         blocks, index = stored.blocks, stored.blocks_index
         other = index + (-1 if self.direction == "UP" else 1)
         if not (0 <= index < len(blocks) and 0 <= other < len(blocks)):
@@ -151,14 +159,16 @@ class MMCP_OT_blocks_from_markers(Edit):
     bl_label = "From Markers"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        if not context.scene.timeline_markers:
+    def poll(cls, context: Context) -> bool:
+        if not current.scene(context).timeline_markers:
             cls.poll_message_set("Add markers to the timeline, and name each with its prompt")
             return False
         return super().poll(context)
 
-    def edit(self, context: Any, stored: Any) -> None:
-        blocks = marker_blocks(lookup.markers_of(context.scene), _range(context, stored)[1])
+    def edit(self, context: Context, stored: Stored) -> None:
+        blocks = marker_blocks(
+            lookup.markers_of(current.scene(context)), _range(context, stored)[1]
+        )
         while stored.blocks:
             _remove(stored.blocks, 0)
         for block in blocks:

@@ -4,17 +4,17 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy import props
-from bpy.types import FileHandler, Object, Operator
+from bpy.types import Context, Event, FileHandler, Menu, Object, Operator
 
 from ..character.settings import Block
 from ..character.stored_settings import choice
 from ..export import pipeline
 from ..protocol.file_names import SEPARATOR, Names, request_stem, safe_name
 from ..protocol.request import SUFFIX
-from ..scene import armature, lookup, properties
+from ..scene import armature, current, lookup, properties
+from ..scene.declaring import declared, props
 from . import session
-from .widgets import BLEND_RELATIVE, split_layout
+from .widgets import BLEND_RELATIVE, Status, layout_of, split_layout
 
 _STORED = ("STORED", "Character's Own", "Use what is set in the character's sidebar", 100)
 _SCOPES = [
@@ -36,6 +36,7 @@ def _override(name: str, description: str, items: list[tuple[str, str, str, int]
     )
 
 
+@declared
 class EXPORT_SCENE_OT_mmcp(Operator):
     """Save a character as a validated request for an MMCP motion server"""
 
@@ -44,73 +45,73 @@ class EXPORT_SCENE_OT_mmcp(Operator):
     bl_options = {"PRESET"}
     filename_ext = ".json"
 
-    filepath: props.StringProperty(
+    filepath: str = props.StringProperty(
         name="File Path",
         description="The file to write",
         subtype="FILE_PATH",
         options={"SKIP_PRESET", *BLEND_RELATIVE},
     )
-    check_existing: props.BoolProperty(
+    check_existing: bool = props.BoolProperty(
         description="Warn before overwriting", default=True, options={"HIDDEN", "SKIP_PRESET"}
     )
-    filter_glob: props.StringProperty(
+    filter_glob: str = props.StringProperty(
         description="The files to show", default="*.json", options={"HIDDEN", "SKIP_PRESET"}
     )
-    collection: props.StringProperty(
+    collection: str = props.StringProperty(
         description="Export the characters of this collection",
         options={"HIDDEN", "SKIP_PRESET", "SKIP_SAVE"},
     )
-    scope: props.EnumProperty(
+    scope: str = props.EnumProperty(
         name="Characters", description="Which characters to export", items=_SCOPES
     )
-    forward: _override("Forward", "The armature's own axis that it faces", properties.FORWARD)
-    up: _override("Up", "The armature's own axis to stand up", properties.UP)
-    bones: _override("Bones", "Which bones to send", properties.BONES)
-    rest_rotations: _override(
+    forward: str = _override("Forward", "The armature's own axis that it faces", properties.FORWARD)
+    up: str = _override("Up", "The armature's own axis to stand up", properties.UP)
+    bones: str = _override("Bones", "Which bones to send", properties.BONES)
+    rest_rotations: str = _override(
         "Rotations", "How to write the rest rotations", properties.REST_ROTATIONS
     )
-    height: props.FloatProperty(
+    height: float = props.FloatProperty(
         name="Height", description="Scale the skeleton to this many metres, or 0 to leave it", min=0
     )
-    prompt: props.StringProperty(
+    prompt: str = props.StringProperty(
         name="Prompt",
         description="What happens. Leave empty for the character's own prompts",
         options={"SKIP_SAVE"},
     )
-    reference: props.BoolProperty(
+    reference: bool = props.BoolProperty(
         name="Motion Reference", description="Send the rig's animation in place of the prompts"
     )
-    key_poses: _override("Key Poses", "The poses to pass through", properties.KEY_POSES[:2])
-    path: _override("Path", "Where the character goes", _OWN_PATHS)
-    fps: props.FloatProperty(
+    key_poses: str = _override("Key Poses", "The poses to pass through", properties.KEY_POSES[:2])
+    path: str = _override("Path", "Where the character goes", _OWN_PATHS)
+    fps: float = props.FloatProperty(
         name="Frame Rate", description="Retime the request to this rate, or 0 to leave it", min=0
     )
-    model: props.StringProperty(
+    model: str = props.StringProperty(
         name="Model", description="Leave empty for the character's own model"
     )
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("There is no armature in this file")
         return bool(bpy.data.armatures)
 
-    def invoke(self, context: Any, event: Any) -> Any:
+    def invoke(self, context: Context, event: Event) -> Status:
         rig = session.active_rig(context)
         last = session.last_paths.get(None) or bpy.data.filepath
         name = safe_name(rig.name if rig else Path(bpy.data.filepath or "untitled").stem)
         proposed = str(Path(last).with_name(name + SUFFIX)) if last else name + SUFFIX
         self.filepath = session.last_paths.get(rig.session_uid, proposed) if rig else proposed
-        context.window_manager.fileselect_add(self)
+        current.manager(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def check(self, context: Any) -> bool:
+    def check(self, context: Context) -> bool:
         before = self.filepath
         if before and not before.endswith(("/", "\\")):
             self.filepath = _with_suffix(before)
         return bool(self.filepath != before)
 
-    def draw(self, context: Any) -> None:
-        layout = split_layout(self.layout)
+    def draw(self, context: Context) -> None:
+        layout = split_layout(layout_of(self))
         if context.space_data and context.space_data.type == "FILE_BROWSER":
             layout.prop(self, "scope")
         for title, names in _SECTIONS.items():
@@ -121,7 +122,7 @@ class EXPORT_SCENE_OT_mmcp(Operator):
                 row.active = not (name == "prompt" and self.reference)
                 row.prop(self, name)
 
-    def execute(self, context: Any) -> Any:
+    def execute(self, context: Context) -> Status:
         if not self.filepath or self.filepath.endswith(("/", "\\")):
             self.report({"ERROR"}, "Give the file a name.")
             return {"CANCELLED"}
@@ -139,18 +140,18 @@ class EXPORT_SCENE_OT_mmcp(Operator):
             session.report(self, serious, f"{rig.name}: ")
         return {"FINISHED" if saved else "CANCELLED"}
 
-    def _rigs(self, context: Any) -> list[Object]:
+    def _rigs(self, context: Context) -> list[Object]:
         """Asked after the file browser has closed, since the scene may have changed under it."""
         if self.collection:
             collection = lookup.by_name(bpy.data.collections, self.collection)
             rigs = armature.characters_in(collection.all_objects if collection else ())
         elif self.scope == "SELECTED":
-            chosen = map(armature.armature_of, context.view_layer.objects.selected)
+            chosen = map(armature.armature_of, current.layer(context).objects.selected)
             rigs = armature.armatures_in(filter(None, chosen))
         elif self.scope == "ACTIVE" and (active := session.active_rig(context)):
             rigs = [active]
         else:
-            rigs = armature.characters_in(context.scene.objects)
+            rigs = armature.characters_in(current.scene(context).objects)
             if self.scope == "ACTIVE" and len(rigs) > 1:
                 self.report({"ERROR"}, "There are several characters. Select one, or export All.")
                 return []
@@ -186,12 +187,12 @@ class IO_FH_mmcp(FileHandler):
     bl_file_extensions = ".json"
 
     @classmethod
-    def poll_drop(cls, context: Any) -> bool:
+    def poll_drop(cls, context: Context) -> bool:
         return bool(context.area and context.area.type in ("VIEW_3D", "OUTLINER"))
 
 
-def menu_entry(menu: Any, context: Any) -> None:
-    menu.layout.operator(EXPORT_SCENE_OT_mmcp.bl_idname, text="MMCP Request (.json)")
+def menu_entry(menu: Menu, context: Context) -> None:
+    layout_of(menu).operator(EXPORT_SCENE_OT_mmcp.bl_idname, text="MMCP Request (.json)")
 
 
 CLASSES = (EXPORT_SCENE_OT_mmcp, IO_FH_mmcp)

@@ -1,19 +1,19 @@
 """File > Import > MMCP."""
 
 from pathlib import Path
-from typing import Any
 
 import bpy
-from bpy import props
-from bpy.types import Operator
+from bpy.types import Context, Event, Menu, Operator
 
 from ..findings import failed
 from ..importer.pipeline import Destination, bring_in
-from ..scene import armature
+from ..scene import armature, current
+from ..scene.declaring import declared, props
 from . import session
-from .widgets import BLEND_RELATIVE
+from .widgets import BLEND_RELATIVE, Status, layout_of
 
 
+@declared
 class IMPORT_SCENE_OT_mmcp(Operator):
     """Load an MMCP request or a model's skeleton, or put an answer on the active character"""
 
@@ -21,39 +21,40 @@ class IMPORT_SCENE_OT_mmcp(Operator):
     bl_label = "Import MMCP"
     bl_options = {"UNDO"}
 
-    filepath: props.StringProperty(
+    filepath: str = props.StringProperty(
         name="File Path",
         description="A request, a capabilities document, or a server's answer",
         subtype="FILE_PATH",
         options={"SKIP_SAVE", "HIDDEN", *BLEND_RELATIVE},
     )
-    filter_glob: props.StringProperty(
+    filter_glob: str = props.StringProperty(
         description="The files to show", default="*.json;*.gltf;*.glb", options={"HIDDEN"}
     )
-    new_armature: props.BoolProperty(
+    new_armature: bool = props.BoolProperty(
         name="New Armature",
         description="Put an answer on an armature of its own skeleton, not on the active character",
     )
 
-    def invoke(self, context: Any, event: Any) -> Any:
+    def invoke(self, context: Context, event: Event) -> Status:
         if self.properties.is_property_set("filepath"):  # The file was dropped on the window.
             return self.execute(context)
-        context.window_manager.fileselect_add(self)
+        current.manager(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def execute(self, context: Any) -> Any:
+    def execute(self, context: Context) -> Status:
         path = Path(bpy.path.abspath(self.filepath))
         active = session.active_rig(context)
-        rigs = [active] if active else armature.characters_in(context.scene.objects)
+        rigs = [active] if active else armature.characters_in(current.scene(context).objects)
         findings = bring_in(
-            path, Destination(context.scene, path.parent, [] if self.new_armature else rigs)
+            path,
+            Destination(current.scene(context), path.parent, [] if self.new_armature else rigs),
         )
         session.report(self, findings)
         return {"CANCELLED" if failed(findings) else "FINISHED"}
 
 
-def menu_entry(menu: Any, context: Any) -> None:
-    menu.layout.operator(IMPORT_SCENE_OT_mmcp.bl_idname, text="MMCP (.json, .gltf, .glb)")
+def menu_entry(menu: Menu, context: Context) -> None:
+    layout_of(menu).operator(IMPORT_SCENE_OT_mmcp.bl_idname, text="MMCP (.json, .gltf, .glb)")
 
 
 CLASSES = (IMPORT_SCENE_OT_mmcp,)

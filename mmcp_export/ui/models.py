@@ -5,40 +5,43 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy import props
-from bpy.types import AddonPreferences, Menu
+from bpy.types import AddonPreferences, Context, Event, Menu, Operator
 
 from ..character.stored_settings import stored_capabilities
 from ..protocol import server
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.json_input import read_json
-from ..scene.properties import settings_of
+from ..scene import current
+from ..scene.declaring import declared, props
+from ..scene.properties import Stored, settings_of
 from . import session
 from .editing import Edit
+from .widgets import Status, layout_of
 
 _ADDON = (__package__ or "").rpartition(".")[0]
 
 
+@declared
 class MMCP_AP_preferences(AddonPreferences):
     """The address is a preference, so that no opened file can say where a token is sent."""
 
     bl_idname = _ADDON
 
-    server: props.StringProperty(
+    server: str = props.StringProperty(
         name="Server",
         description=f"The MMCP server's address. A token is read from {server.TOKEN_VARIABLE}",
     )
 
-    def draw(self, context: Any) -> None:
-        self.layout.prop(self, "server")
+    def draw(self, context: Context) -> None:
+        layout_of(self).prop(self, "server")
 
 
-def preferences(context: Any) -> Any:
-    addon = context.preferences.addons.get(_ADDON)
+def preferences(context: Context) -> Any:
+    addon = current.preferences(context).addons.get(_ADDON)
     return addon.preferences if addon else None
 
 
-def _store(operator: Any, stored: Any, document: Any) -> None:
+def _store(operator: Operator, stored: Stored, document: Any) -> None:
     capabilities = parse_capabilities(document)
     stored.capabilities = json.dumps(document)
     stored.model = (capabilities.find(stored.model) or capabilities.pick("")).id
@@ -52,7 +55,7 @@ class MMCP_OT_fetch(Edit):
     bl_label = "Fetch"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         if not bpy.app.online_access:
             cls.poll_message_set("Online access is off. Allow it in Preferences > System > Network")
         elif not getattr(preferences(context), "server", "").strip():
@@ -61,29 +64,30 @@ class MMCP_OT_fetch(Edit):
             return super().poll(context)
         return False
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         # Waiting to try again would freeze the window, and the button is there to press again.
         _store(self, stored, server.fetch_capabilities(preferences(context).server, retries=0))
 
 
+@declared
 class MMCP_OT_load_capabilities(Edit):
     """Read a saved /capabilities document, and fit this character's requests to its models"""
 
     bl_idname = "mmcp.load_capabilities"
     bl_label = "Load Capabilities"
 
-    filepath: props.StringProperty(
+    filepath: str = props.StringProperty(
         description="The document", subtype="FILE_PATH", options={"HIDDEN"}
     )
-    filter_glob: props.StringProperty(
+    filter_glob: str = props.StringProperty(
         description="The files to show", default="*.json", options={"HIDDEN"}
     )
 
-    def invoke(self, context: Any, event: Any) -> Any:
-        context.window_manager.fileselect_add(self)
+    def invoke(self, context: Context, event: Event) -> Status:
+        current.manager(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         _store(self, stored, read_json(Path(bpy.path.abspath(self.filepath))).value)
 
 
@@ -93,32 +97,34 @@ class MMCP_OT_forget_capabilities(Edit):
     bl_idname = "mmcp.forget_capabilities"
     bl_label = "Forget Capabilities"
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         stored.capabilities = ""
 
 
+@declared
 class MMCP_OT_pick_model(Edit):
     """Fit this character's requests to this model"""
 
     bl_idname = "mmcp.pick_model"
     bl_label = "Pick Model"
 
-    model: props.StringProperty(description="The model's id")
+    model: str = props.StringProperty(description="The model's id")
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         stored.model = self.model
 
 
+@declared
 class MMCP_OT_remap(Edit):
     """Choose another bone for this joint of the model's skeleton"""
 
     bl_idname = "mmcp.remap"
     bl_label = "Change Mapping"
 
-    joint: props.StringProperty(description="The joint of the model's skeleton")
-    bone: props.StringProperty(description="The bone that it follows now")
+    joint: str = props.StringProperty(description="The joint of the model's skeleton")
+    bone: str = props.StringProperty(description="The bone that it follows now")
 
-    def edit(self, context: Any, stored: Any) -> None:
+    def edit(self, context: Context, stored: Stored) -> None:
         joints = [entry.joint for entry in stored.leaders]
         if self.joint not in joints:
             entry = stored.leaders.add()
@@ -131,10 +137,10 @@ class MMCP_MT_models(Menu):
 
     bl_label = "Models"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         rig = session.active_rig(context)
         capabilities = stored_capabilities(settings_of(rig).capabilities) if rig else None
-        layout: Any = self.layout
+        layout = layout_of(self)
         for model in capabilities.models if capabilities else ():
             layout.operator("mmcp.pick_model", text=model.id, translate=False).model = model.id
 

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import blf
 import bpy
 import gpu
 import numpy as np
+from bpy.types import Context, SpaceView3D
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from gpu_extras.batch import batch_for_shader
 
@@ -17,6 +18,7 @@ from ..geometry.axes import SWAP
 from ..geometry.heading import forward_of
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
+from ..scene import current
 from . import session
 
 SURE = (0.1, 1.0, 0.45, 1.0)
@@ -79,47 +81,45 @@ _shown: list[Drawing] = []
 """Handed from the pass that draws the lines to the one that draws the label."""
 
 
-def _current(context: Any) -> Drawing | None:
-    rig = session.active_rig(context)
-    if not (
-        rig
-        and context.window_manager.mmcp.show_overlay
-        and context.space_data.overlay.show_overlays
-    ):
+def _current(context: Context) -> Drawing | None:
+    rig, space = session.active_rig(context), cast(SpaceView3D, context.space_data)
+    if not (rig and session.view(context).show_overlay and space.overlay.show_overlays):
         return None
-    graph = context.view_layer.depsgraph
+    graph = current.graph(context)
     try:
-        now = session.previewer.glance(rig, context.scene, graph)
+        now = session.previewer.glance(rig, current.scene(context), graph)
     except Refusal:  # The sidebar says why.
         return None
-    return drawing(now, session.previewer.route(rig, context.scene, graph, now))
+    return drawing(now, session.previewer.route(rig, current.scene(context), graph, now))
 
 
 def _draw_lines() -> None:
-    context: Any = bpy.context
+    context = bpy.context
     _shown[:] = filter(None, [_current(context)])
     if not _shown:
         return
+    assert context.region
     shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
     shader.bind()
     shader.uniform_float("viewportSize", (context.region.width, context.region.height))
     gpu.state.blend_set("ALPHA")
     for points, colour, width in _shown[0].strokes:
         shader.uniform_float("color", colour)
-        shader.uniform_float("lineWidth", width * context.preferences.system.ui_scale)
+        shader.uniform_float("lineWidth", width * current.preferences(context).system.ui_scale)
         batch_for_shader(shader, "LINES", {"pos": points.tolist()}).draw(shader)
     gpu.state.blend_set("NONE")
 
 
 def _draw_label() -> None:
-    context: Any = bpy.context
+    context = bpy.context
     if not _shown:
         return
     shown = _shown.pop()
+    assert context.region and context.region_data
     if place := location_3d_to_region_2d(
         context.region, context.region_data, shown.label_at.tolist()
     ):
-        blf.size(0, 15 * context.preferences.system.ui_scale)
+        blf.size(0, 15 * current.preferences(context).system.ui_scale)
         width, height = blf.dimensions(0, shown.label)
         blf.color(0, *shown.colour)
         blf.position(0, place.x - width / 2, place.y - height / 2, 0)

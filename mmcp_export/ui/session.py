@@ -1,19 +1,22 @@
 """What the interface remembers while a file is open. None of it is saved, or holds Blender data."""
 
-from typing import Any
+from typing import Any, Literal, cast
 
 import bpy
-from bpy import props
 from bpy.app.handlers import persistent
-from bpy.types import Object, PropertyGroup
+from bpy.types import Context, Depsgraph, Object, Operator, PropertyGroup, Scene
 
 from ..export import pipeline
 from ..export.preview import Previewer
 from ..findings import Finding
 from ..geometry.conventions import CONVENTIONS
+from ..scene import current
 from ..scene.armature import armature_of
+from ..scene.declaring import declared, props
 from .labels import with_labels
 
+_LEVELS: dict[str, Literal["INFO", "WARNING", "ERROR"]]
+_LEVELS = {"info": "INFO", "warning": "WARNING", "error": "ERROR"}
 previewer = Previewer()
 checked: dict[int, list[Finding]] = {}
 """The findings of the last check or export, by the rig's `session_uid`."""
@@ -21,20 +24,21 @@ last_paths: dict[int | None, str] = {}
 """Where each rig was last exported to, and under None, where any was."""
 
 
-def redraw(context: Any) -> None:
-    for window in context.window_manager.windows:
+def redraw(context: Context) -> None:
+    for window in current.manager(context).windows:
         for area in window.screen.areas:
             if area.type == "VIEW_3D":
                 area.tag_redraw()
 
 
+@declared
 class MMCP_PG_view(PropertyGroup):
-    show_overlay: props.BoolProperty(
+    show_overlay: bool = props.BoolProperty(
         name="Show in Viewport",
         description="Draw the heading and the root path on the floor",
         default=True,
     )
-    convention: props.EnumProperty(
+    convention: str = props.EnumProperty(
         name="Show As",
         description="The tool in whose axes and units to show the root",
         items=[
@@ -47,11 +51,15 @@ class MMCP_PG_view(PropertyGroup):
 CLASSES = (MMCP_PG_view,)
 
 
-def active_rig(context: Any) -> Object | None:
-    return armature_of(context.view_layer.objects.active)
+def view(context: Context) -> MMCP_PG_view:
+    return cast(MMCP_PG_view, getattr(current.manager(context), "mmcp"))  # noqa: B009
 
 
-def needs_rig(operator: Any, context: Any, *, editable: bool = False) -> bool:
+def active_rig(context: Context) -> Object | None:
+    return armature_of(current.layer(context).objects.active)
+
+
+def needs_rig(operator: type[Operator], context: Context, *, editable: bool = False) -> bool:
     """An operator's poll, which says why when it fails."""
     rig = active_rig(context)
     if rig is None:
@@ -62,41 +70,41 @@ def needs_rig(operator: Any, context: Any, *, editable: bool = False) -> bool:
     return rig is not None
 
 
-def build(context: Any, rig: Object, overrides: dict[str, Any]) -> pipeline.Outcome:
+def build(context: Context, rig: Object, overrides: dict[str, Any]) -> pipeline.Outcome:
     """Build a request with its progress at the pointer, and keep what the sidebar shows of it."""
-    manager = context.window_manager
+    manager = current.manager(context)
     manager.progress_begin(0, 1)
     try:
-        outcome = pipeline.build(rig, context.scene, overrides, manager.progress_update)
+        outcome = pipeline.build(rig, current.scene(context), overrides, manager.progress_update)
     finally:
         manager.progress_end()
     # Let the updates that the export has caused pass first, or they would clear what is kept.
-    context.view_layer.update()
+    current.layer(context).update()
     checked[rig.session_uid] = outcome.findings
     previewer.remember(rig, outcome)
     redraw(context)
     return outcome
 
 
-def report(operator: Any, findings: list[Finding], subject: str = "") -> None:
+def report(operator: Operator, findings: list[Finding], subject: str = "") -> None:
     """The most serious come last, since the status bar shows the last."""
-    for severity in ("info", "warning", "error"):
+    for severity, level in _LEVELS.items():
         for finding in [f for f in findings if f.severity == severity][:20]:
-            operator.report({severity.upper()}, subject + with_labels(finding).sentence)
+            operator.report({level}, subject + with_labels(finding).sentence)
 
 
-def _after_update(_scene: Any, graph: Any) -> None:
+def _after_update(_scene: Scene, graph: Depsgraph) -> None:
     if graph.id_type_updated("ARMATURE") or graph.id_type_updated("ACTION"):
         previewer.forget()
     elif any(u.is_updated_transform or u.is_updated_geometry for u in graph.updates):
         previewer.forget_routes()
 
 
-def _after_undo(*_: Any) -> None:
+def _after_undo(*_: object) -> None:
     previewer.forget()
 
 
-def _before_load(*_: Any) -> None:
+def _before_load(*_: object) -> None:
     previewer.forget()
     checked.clear()
     last_paths.clear()

@@ -1,31 +1,45 @@
 """Pieces of layout that panels share."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import blf
 import bpy
+from bpy.types import AddonPreferences, Context, Menu, Operator, Panel, UILayout
 
 from ..findings import Finding
+from ..scene import current
+from ..scene.properties import Stored
 from .labels import with_labels
 
 BLEND_RELATIVE: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 """The options of a path property that may start with //."""
-ICONS = {"error": "CANCEL", "warning": "ERROR", "info": "INFO"}
+Status = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
+"""What an operator returns."""
+Icon = Any
+"""The stubs list every icon's name, and Blender does not have that list."""
+ICONS: dict[str, Icon] = {"error": "CANCEL", "warning": "ERROR", "info": "INFO"}
+_MOVES: dict[str, Icon] = {"UP": "TRIA_UP", "DOWN": "TRIA_DOWN"}
 
 
-def split_layout(layout: Any) -> Any:
+def layout_of(owner: Operator | Panel | Menu | AddonPreferences) -> UILayout:
+    assert owner.layout
+    return owner.layout
+
+
+def split_layout(layout: UILayout) -> UILayout:
     """Labels on the left and values on the right, as in Blender's own panels."""
     layout.use_property_split, layout.use_property_decorate = True, False
     return layout
 
 
-def lines_of(context: Any, text: str, margin: float) -> Iterator[str]:
+def lines_of(context: Context, text: str, margin: float) -> Iterator[str]:
     """`text` broken to fit the region, less a `margin` in unscaled pixels."""
-    preferences = context.preferences
+    preferences = current.preferences(context)
     scale = preferences.system.ui_scale or 1.0
     style = preferences.ui_styles[0]
     blf.size(0, getattr(style, "widget_label", style.widget).points * scale)
+    assert context.region
     width = max(context.region.width - margin * scale, 40)
     line = ""
     for word in text.split():
@@ -37,7 +51,7 @@ def lines_of(context: Any, text: str, margin: float) -> Iterator[str]:
 
 
 def paragraph(
-    layout: Any, context: Any, text: str, icon: str = "NONE", *, dim: bool = False
+    layout: UILayout, context: Context, text: str, icon: Icon = "NONE", *, dim: bool = False
 ) -> None:
     column = layout.column(align=True)
     column.scale_y, column.active = 0.8, not dim
@@ -47,12 +61,12 @@ def paragraph(
         )
 
 
-def show_findings(layout: Any, context: Any, findings: Iterable[Finding]) -> None:
+def show_findings(layout: UILayout, context: Context, findings: Iterable[Finding]) -> None:
     for finding in findings:
         paragraph(layout, context, with_labels(finding).sentence, ICONS[finding.severity])
 
 
-def editable_list(layout: Any, stored: Any, name: str, *, ordered: bool = False) -> Any:
+def editable_list(layout: UILayout, stored: Stored, name: str, *, ordered: bool = False) -> Any:
     """A list with its buttons. Returns the active entry, if there is one."""
     row = layout.row()
     row.template_list(
@@ -65,18 +79,16 @@ def editable_list(layout: Any, stored: Any, name: str, *, ordered: bool = False)
         buttons.operator("mmcp.entry_remove", icon="REMOVE", text="").list = name.upper()
     if ordered and len(entries) > 1:
         buttons.separator()
-        for direction in ("UP", "DOWN"):
-            buttons.operator(
-                "mmcp.block_move", icon=f"TRIA_{direction}", text=""
-            ).direction = direction
+        for direction, icon in _MOVES.items():
+            buttons.operator("mmcp.block_move", icon=icon, text="").direction = direction
     return entries[index] if 0 <= index < len(entries) else None
 
 
 class MMCP_UL_entries(bpy.types.UIList):
     def draw_item(
         self,
-        context: Any,
-        layout: Any,
+        context: Context,
+        layout: UILayout,
         data: Any,
         item: Any,
         icon: Any,

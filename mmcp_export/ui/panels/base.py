@@ -1,14 +1,13 @@
 """What the sidebar's panels share."""
 
-from typing import Any
-
-from bpy.types import Panel
+from bpy.types import Context, Panel, PropertyGroup, UILayout
 
 from ...export.preview import Glance
 from ...findings import Refusal
-from ...scene.properties import settings_of
+from ...scene import current
+from ...scene.properties import Stored, owner_of, settings_of
 from .. import session
-from ..widgets import show_findings, split_layout
+from ..widgets import layout_of, show_findings, split_layout
 
 
 class Sidebar(Panel):
@@ -24,26 +23,28 @@ class Section(Sidebar):
     bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return session.active_rig(context) is not None
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         rig = session.active_rig(context)
         assert rig
         try:
-            self.fill(split_layout(self.layout), context, settings_of(rig))
+            self.fill(split_layout(layout_of(self)), context, settings_of(rig))
         except Refusal as refused:
-            show_findings(self.layout, context, refused.findings[:1])
+            show_findings(layout_of(self), context, refused.findings[:1])
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         raise NotImplementedError
 
 
-def glance(context: Any, stored: Any) -> Glance:
-    return session.previewer.glance(stored.id_data, context.scene, context.view_layer.depsgraph)
+def glance(context: Context, stored: Stored) -> Glance:
+    return session.previewer.glance(
+        owner_of(stored), current.scene(context), current.graph(context)
+    )
 
 
-def optional(layout: Any, owner: Any, switch: str, name: str, heading: str) -> None:
+def optional(layout: UILayout, owner: PropertyGroup, switch: str, name: str, heading: str) -> None:
     """A value with the check box that turns it on."""
     row = layout.row(align=True, heading=heading)
     row.prop(owner, switch, text="")

@@ -1,9 +1,10 @@
 """Which bones are sent, how large, and which has which role."""
 
-from typing import Any
+from bpy.types import Context, UILayout
 
 from ...anatomy.roles import ROLES
 from ...findings import Refusal, distance_text
+from ...scene.properties import Stored
 from ..widgets import paragraph
 from .base import Section, glance, optional
 
@@ -11,7 +12,7 @@ from .base import Section, glance, optional
 class MMCP_PT_character(Section):
     bl_label = "Character"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         for name in ("bones", "up", "rest_rotations"):
             layout.prop(stored, name)
         optional(layout, stored, "use_rest_frame", "rest_frame", "Rest Frame")
@@ -31,7 +32,7 @@ class MMCP_PT_roles(Section):
     bl_label = "Roles"
     bl_parent_id = "MMCP_PT_character"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         try:
             character = glance(context, stored).character
             found = {role: character.bones.names[b] for role, b in character.anatomy.roles.items()}

@@ -1,16 +1,19 @@
 """The heading, the prompt and Export; the findings; and the root in another convention."""
 
 import math
-from typing import Any
+
+from bpy.types import Context, UILayout
 
 from ...character.root_readout import facing_words, readings, upright_turn
 from ...character.timeline import timeline_of
 from ...findings import Refusal
 from ...geometry.conventions import CONVENTIONS
-from ...scene.properties import settings_of
+from ...scene import current
+from ...scene.armature import data_of
+from ...scene.properties import Stored, owner_of, settings_of
 from .. import session
 from ..labels import with_labels
-from ..widgets import ICONS, paragraph, show_findings
+from ..widgets import ICONS, Icon, layout_of, paragraph, show_findings
 from .base import Section, Sidebar, glance
 
 _SURENESS = {
@@ -24,8 +27,8 @@ _MOST_FINDINGS = 30
 class MMCP_PT_main(Sidebar):
     bl_label = "MMCP Request"
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, context: Context) -> None:
+        layout = layout_of(self)
         if (rig := session.active_rig(context)) is None:
             paragraph(layout, context, "Select an armature, or a mesh that it deforms.", "INFO")
             layout.operator("import_scene.mmcp", text="Import", icon="IMPORT")
@@ -33,7 +36,7 @@ class MMCP_PT_main(Sidebar):
         stored = settings_of(rig)
         row = layout.row()
         row.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
-        row.prop(context.window_manager.mmcp, "show_overlay", text="", icon="OVERLAY")
+        row.prop(session.view(context), "show_overlay", text="", icon="OVERLAY")
         try:
             _heading(layout.box(), context, stored)
         except Refusal as refused:
@@ -53,7 +56,7 @@ class MMCP_PT_main(Sidebar):
         row.operator("export_scene.mmcp", text="Export", icon="EXPORT").scope = "ACTIVE"
 
 
-def _heading(box: Any, context: Any, stored: Any) -> None:
+def _heading(box: UILayout, context: Context, stored: Stored) -> None:
     now = glance(context, stored)
     radians, degrees = round(now.heading, 3) + 0.0, round(math.degrees(now.heading), 1) + 0.0
     box.label(text=f"Heading  {radians:.3f} rad,  {degrees:.1f}°")
@@ -65,14 +68,14 @@ def _heading(box: Any, context: Any, stored: Any) -> None:
         paragraph(box, context, finding.message, "ERROR")
     if not now.upright:
         paragraph(box, context, "The body is not upright", "ERROR")
-    start = timeline_of(context.scene, now.settings).start
+    start = timeline_of(current.scene(context), now.settings).start
     if (
-        stored.id_data.data.pose_position == "REST"
-        or stored.id_data.mode == "EDIT"
+        data_of(owner_of(stored)).pose_position == "REST"
+        or owner_of(stored).mode == "EDIT"
         or stored.action
     ):
         paragraph(box, context, f"The file takes the exported pose of frame {start}", dim=True)
-    elif context.scene.frame_current != start:
+    elif current.scene(context).frame_current != start:
         paragraph(box, context, f"The file takes frame {start}", dim=True)
 
 
@@ -81,12 +84,12 @@ class MMCP_PT_findings(Section):
     bl_options = set()
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         rig = session.active_rig(context)
         return rig is not None and rig.session_uid in session.checked
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
-        findings = session.checked[stored.id_data.session_uid]
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        findings = session.checked[owner_of(stored).session_uid]
         if not findings:
             layout.label(text="Nothing to report", icon="CHECKMARK")
         order = sorted(enumerate(findings), key=lambda entry: list(ICONS).index(entry[1].severity))
@@ -95,15 +98,15 @@ class MMCP_PT_findings(Section):
             paragraph(box, context, with_labels(finding).sentence, ICONS[finding.severity])
             if finding.bone or finding.frame is not None:
                 text = "Select Bone" if finding.bone else f"Go to Frame {finding.frame:g}"
-                icon = "BONE_DATA" if finding.bone else "TIME"
+                icon: Icon = "BONE_DATA" if finding.bone else "TIME"
                 box.operator("mmcp.show_finding", text=text, icon=icon).index = index
 
 
 class MMCP_PT_readout(Section):
     bl_label = "Root"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
-        view, now = context.window_manager.mmcp, glance(context, stored)
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        view, now = session.view(context), glance(context, stored)
         layout.prop(view, "convention")
         convention = CONVENTIONS[view.convention.lower()]
         for reading in readings(

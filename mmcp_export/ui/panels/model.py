@@ -1,10 +1,11 @@
 """The model, the mapping onto its skeleton, and its options."""
 
-from typing import Any
+from bpy.types import Context, UILayout
 
 from ...character.stored_settings import stored_capabilities
 from ...protocol.request import DEFAULT_MODEL
-from ...scene.properties import settings_of
+from ...scene.armature import data_of
+from ...scene.properties import Stored, owner_of, settings_of
 from .. import session
 from ..models import preferences
 from ..widgets import editable_list, paragraph
@@ -14,7 +15,7 @@ from .base import Section, glance, optional
 class MMCP_PT_model(Section):
     bl_label = "Model"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         if own := preferences(context):
             layout.prop(own, "server", text="", icon="URL", placeholder="Server address")
         row = layout.row(align=True)
@@ -38,14 +39,14 @@ class MMCP_PT_mapping(Section):
     bl_parent_id = "MMCP_PT_model"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         rig = session.active_rig(context)
         return bool(rig and settings_of(rig).capabilities)
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         if entry := editable_list(layout, stored, "leaders"):
             layout.prop(entry, "joint")
-            layout.prop_search(entry, "bone", stored.id_data.data, "bones")
+            layout.prop_search(entry, "bone", data_of(owner_of(stored)), "bones")
         leaders = session.previewer.leaders(glance(context, stored))
         if not leaders:
             paragraph(layout, context, "This model takes the rig as it is.", dim=True)
@@ -60,7 +61,7 @@ class MMCP_PT_mapping(Section):
 class MMCP_PT_options(Section):
     bl_label = "Options"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         optional(layout, stored, "use_seed", "seed", "Seed")
         for name in ("samples", "steps", "guidance"):
             layout.prop(stored, name)

@@ -1,12 +1,14 @@
 """What happens, when, where, and through which poses."""
 
-from typing import Any
+from bpy.types import Context, PropertyGroup, UILayout
 
+from ...scene.armature import data_of
+from ...scene.properties import Stored, owner_of
 from ..widgets import editable_list, paragraph
 from .base import Section, optional
 
 
-def _span(layout: Any, owner: Any) -> Any:
+def _span(layout: UILayout, owner: PropertyGroup) -> UILayout:
     column = layout.column(align=True)
     column.prop(owner, "start")
     column.prop(owner, "end")
@@ -16,7 +18,7 @@ def _span(layout: Any, owner: Any) -> Any:
 class MMCP_PT_timing(Section):
     bl_label = "Timing"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         layout.prop(stored, "use_frames")
         _span(layout, stored).active = stored.use_frames
         layout.prop(stored, "fps")
@@ -26,7 +28,7 @@ class MMCP_PT_timing(Section):
 class MMCP_PT_prompts(Section):
     bl_label = "Prompts"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         block = editable_list(layout, stored, "blocks", ordered=True)
         layout.operator("mmcp.blocks_from_markers", icon="MARKER_HLT")
         if block is None:
@@ -51,7 +53,7 @@ class MMCP_PT_prompts(Section):
 class MMCP_PT_path(Section):
     bl_label = "Path"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         layout.prop(stored, "path")
         if stored.path in ("START", "NONE"):
             return
@@ -68,7 +70,7 @@ class MMCP_PT_path(Section):
 class MMCP_PT_key_poses(Section):
     bl_label = "Key Poses"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         layout.prop(stored, "key_poses")
         if stored.key_poses == "CHOSEN":
             layout.prop(stored, "key_frames", placeholder="1, 24, 48")
@@ -79,9 +81,9 @@ class MMCP_PT_key_poses(Section):
 class MMCP_PT_pins(Section):
     bl_label = "Pins"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         if pin := editable_list(layout, stored, "pins"):
-            layout.prop_search(pin, "bone", stored.id_data.data, "bones")
+            layout.prop_search(pin, "bone", data_of(owner_of(stored)), "bones")
             layout.prop(pin, "target")
             _span(layout, pin)
 
@@ -89,5 +91,5 @@ class MMCP_PT_pins(Section):
 class MMCP_PT_ground(Section):
     bl_label = "Ground"
 
-    def fill(self, layout: Any, context: Any, stored: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         layout.prop(stored, "ground", text="")
