@@ -30,7 +30,7 @@ class Finding:
     bone: str | None = None
     frame: float | None = None
     path: str | None = None
-    use: Mapping[str, Any] = field(default_factory=dict)
+    use: Mapping[str, Any] = field(default_factory=dict, hash=False)
     """The settings that `cure` names in braces, each with its curing value, or None if unknown."""
 
     def worded(self, wording: Wording) -> "Finding":
