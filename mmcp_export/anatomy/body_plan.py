@@ -1,4 +1,4 @@
-"""Read a forest of bones as a body: its limbs, its hips and its root."""
+"""One reading of a forest of bones as a body: its limbs, its trunk and their roles."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,34 +7,42 @@ from typing import Literal
 import numpy as np
 
 from ..geometry.axes import AXES
-from ..geometry.rotations import Array, length, unit
+from ..geometry.rotations import Array, unit
 from ..geometry.tree import NONE, Tree
-from . import facing, hierarchy, limb_pairs
+from . import facing, limb_pairs, trunk, weights
 from .bones import Bones
-from .chains import ARM, LEG, SIDES, Branches, Limb, Pair
+from .chains import Branches, Pair
 from .facing import Facing
-from .limb_pairs import Limbs
-from .names import hints, is_deform_layer
+from .limb_joints import Limb, limb_of
+from .limb_pairs import Candidate, Limbs
+from .named_limbs import ARM, LEG, SIDES
 
 Kind = Literal["biped", "quadruped", "other"]
 
 
 class BodyPlan:
-    """One reading of a forest as a body."""
-
     def __init__(self, bones: Bones, tree: Tree, up: str, chosen: Mapping[str, int]) -> None:
         self.bones, self.tree, self.up, self.chosen = bones, tree, up, chosen
-        self.branches = Branches(bones, tree)
-        self.pairs = list(self.branches.pairs())
+        self.branches = branches = Branches(bones, tree)
+        self.pairs = branches.pairs()
         self.legs: Limbs | None = None
         self.arms: Limbs | None = None
         self.kind: Kind = "other"
-        if standing := limb_pairs.find_legs(self.branches, self._allowed("thigh"), up):
+        thighs = self._chosen_pair("thigh")
+        if standing := limb_pairs.find_legs(
+            branches, [thighs] if thighs else self._allowed("thigh"), up
+        ):
             self.up = standing[1]
-        if legs := self._chosen_pair("thigh") or (standing and standing[0]):
+        if legs := thighs or (standing and not self._are_many(standing[0]) and standing[0]):
             self._find_limbs(legs)
-        self.hips = chosen.get("hips", self._hips())
-        self.root = self._root()
+        self.hips = chosen.get("hips", trunk.find_hips(branches, self.legs))
+        self.root = trunk.find_root(branches, self.hips, self.legs, self.arms, AXES[self.up])
+        self.chest, self.head = self._chest_and_head()
+
+    @property
+    def is_vouched_for(self) -> bool:
+        """Whether both thighs and both upper arms are chosen, which makes it a humanoid."""
+        return bool(self._chosen_pair("thigh") and self._chosen_pair("upper_arm"))
 
     def _chosen_pair(self, part: str) -> Pair | None:
         left, right = (self.chosen.get(f"{side}_{part}") for side in SIDES)
@@ -47,124 +55,56 @@ class BodyPlan:
         wanted = {joint for role, joint in self.chosen.items() if role.endswith(part)}
         return [p for p in self.pairs if wanted & {*p.chains[0], *p.chains[1]}] or self.pairs
 
+    def _are_many(self, pair: Pair) -> bool:
+        """Whether each chain is a stem that carries three long legs or more, as a spider's may."""
+        children, reach = self.tree.children, self.branches.reach
+        return all(
+            sum(reach[c] > 0.6 * pair.reach for c in children[chain[0]]) > 2
+            for chain in pair.chains
+        )
+
     def _find_limbs(self, pair: Pair) -> None:
-        branches = self.branches
+        branches, up = self.branches, AXES[self.up]
         legs, self.kind = limb_pairs.solved(branches, pair, LEG), "biped"
-        arms = self._chosen_pair("upper_arm")
-        if other := limb_pairs.find_other_legs(branches, self.pairs, legs, AXES[self.up]):
+        other = limb_pairs.find_other_legs(branches, self.pairs, legs, up)
+        if other and not self.is_vouched_for and not self._is_spare(other, legs):
             self.kind, fore = "quadruped", limb_pairs.solved(branches, other, LEG)
             free = not any(role.endswith("thigh") for role in self.chosen)
             if free and facing.frontness(branches, self.up, legs, fore) < 0:
                 legs, other = fore, pair
-        arms = arms or other or limb_pairs.find_arms(branches, self._allowed("upper_arm"), legs)
+        arms = self._chosen_pair("upper_arm") or (other if self.kind == "quadruped" else None)
+        arms = arms or limb_pairs.find_arms(branches, self._allowed("upper_arm"), legs, up)
         self.legs, self.arms = legs, limb_pairs.solved(branches, arms, ARM) if arms else None
 
-    def _hips(self) -> int:
-        if not self.legs or self.legs.pair.junction == NONE:
-            return self._trunk()
-        # Some rigs hang the thighs from the spine, above a pelvis that lies between them.
-        hips, heads, middle = self.legs.pair.junction, self.bones.heads, self.legs.middle
-        for parent in self.tree.above(hips):
-            gain = length(heads[hips] - middle) - length(heads[parent] - middle)
-            if gain < 0.02 * self.legs.pair.reach or "hips" in hints(self.bones.names[hips]):
-                break
-            hips = parent
-        return hips
+    def _is_spare(self, other: Pair, legs: Limbs) -> bool:
+        """Whether a second standing pair is the folded arms or the spare limbs of a human."""
+        up = AXES[self.up]
+        arms = limb_pairs.find_arms(self.branches, self.pairs, legs, up)
+        if not arms or not Candidate(self.branches, arms, up).named_throughout_as_arms():
+            return False
+        each = Candidate(self.branches, other, up)
+        return arms != other and self.branches.hinted(other, "hind") and not each.bears_the_body()
 
-    def _trunk(self) -> int:
-        """The top of the largest tree, below any bone that is only a floor root."""
-        tree, bones = self.tree, self.bones
-
-        def weight(joint: int) -> int:
-            return sum(not hierarchy.is_control(bones, j) for j in tree.below(joint))
-
-        joint = max(tree.roots, key=weight)
-        while tree.children[joint]:
-            child = max(tree.children[joint], key=weight)
-            named = "root" in hints(bones.names[joint]) or not bones.deform[joint]
-            carries = "hips" in hints(bones.names[child]) or 2 * weight(child) >= weight(joint)
-            if not (named and carries and length(bones.heads[joint]) < 0.1 * bones.size):
-                break
-            joint = child
-        return joint
-
-    def _root(self) -> int:
-        """The lowest joint that has the whole body below it."""
-        root, heads = self.hips, self.bones.heads
-        for limbs in filter(None, (self.legs, self.arms)):
-            shared = self.tree.common_ancestor(root, limbs.pair.junction)
-            root = root if shared == NONE else shared
-        if self.legs and "hips" not in self.chosen:
-            # An animal's spine may start behind its hips.
-            for parent in self.tree.above(root):
-                step = heads[parent] - heads[root]
-                level = abs(unit(step) @ AXES[self.up]) < 0.7
-                if not level or not 0.05 < length(step) / self.legs.pair.reach < 0.5:
-                    break
-                root = parent
-        return root
-
-    def is_scattered(self, legs: Limbs) -> bool:
-        """Whether the legs hang from nothing or from the floor, as in a flattened export."""
-        hub = legs.pair.junction
-        if hub == NONE:
-            return True
-        sunk = (legs.middle - self.bones.heads[hub]) @ AXES[self.up] > 0.7 * legs.pair.reach
-        return bool(sunk) and len(self.tree.children[hub]) > 2
-
-    def reassembled(self, legs: Limbs) -> Tree:
-        tree, bones = self.tree, self.bones
-        tops = [chain[0] for chain in legs.pair.chains]
-        others = [piece for piece in tree.children[legs.pair.junction] if piece not in tops]
-        near = [p for p in others if length(bones.heads[p] - legs.middle) < 0.4 * legs.pair.reach]
-        if not near:
-            return tree
-        trunk = max(near, key=lambda piece: (self.branches.reach[piece], tree.sizes[piece]))
-        paired = {
-            chain[0]
-            for pair in self.pairs
-            for chain in pair.chains
-            if len(chain) > 1 and not self.branches.hinted(pair, "control")
-        }
-        pieces = [
-            piece
-            for piece in others
-            if piece != trunk and (piece in paired or is_deform_layer(bones.names[piece]))
-        ]
-        return hierarchy.gathered(bones, tree.moved(dict.fromkeys(tops, trunk)), trunk, pieces)
-
-    def loose_ends(self) -> dict[int, int]:
-        """Feet and hands that hang outside the body, each with the bone that it continues."""
-        heads, moves = self.bones.heads, {}
-        pieces = [
-            piece
-            for piece in hierarchy.pieces_outside(self.tree, self.root)
-            if "control" not in hints(self.bones.names[piece])
-        ]
-        for limb in (limb for limbs in (self.legs, self.arms) if limbs for limb in limbs.sides):
-            last = limb.chain[-1]
-            span = heads[last] - heads[limb.upper]
-            if limb.end != NONE and hints(self.bones.names[limb.end]) & {"foot", "hand"}:
-                continue
-            fits = [
-                (self.bones.distances(heads[piece], [last])[0], piece)
-                for piece in pieces
-                if unit(gap := heads[piece] - heads[last]) @ unit(span) > 0.75
-                and 0.25
-                < length(gap) / length(span)
-                < (2 if limb.end == NONE or len(self.tree.children[piece]) > 2 else 0.5)
-            ]
-            if fits and limb.end in (NONE, last):
-                moves[min(fits)[1]] = last
-                pieces.remove(min(fits)[1])
-        return moves
+    def _chest_and_head(self) -> tuple[int, int]:
+        branches, legs, arms, up = self.branches, self.legs, self.arms, AXES[self.up]
+        if not legs:
+            return NONE, trunk.named_head(branches, self.tree.below(self.root))
+        taken = {chain[0] for limbs in (legs, arms) if limbs for chain in limbs.pair.chains}
+        if not arms or (top := arms.pair.junction) == NONE:
+            return NONE, trunk.find_head(branches, self.root, up, taken)
+        taken |= {above for joint in taken for above in self.tree.above(joint)}
+        away = unit(unit(arms.middle - legs.middle) + 0.3 * up)
+        chest = (
+            trunk.find_chest(branches, self.hips, legs, arms, up) if self.kind == "biped" else top
+        )
+        return chest, trunk.find_head(branches, top, away, taken)
 
     def facing(self) -> Facing:
         if not self.legs:
-            return facing.legless_facing(self.bones, self.up, self.pairs)
+            return facing.legless_facing(self.branches, self.up, self.pairs)
         if self.kind == "quadruped" and self.arms:
             return facing.four_legged_facing(self.branches, self.up, self.legs, self.arms)
-        return facing.facing_of(self.branches, self.up, self.legs, self.arms)
+        return facing.facing_of(self.branches, self.up, self.legs, self.arms, self.head)
 
     def chosen_facing(self) -> Array | None:
         if not self.legs or not self._chosen_pair("thigh"):
@@ -173,21 +113,39 @@ class BodyPlan:
         return ahead if ahead.any() else None
 
     def roles(self, forward: Array) -> dict[str, int]:
-        roles = {"hips": self.hips, **self._trunk_roles()}
+        head = self.head
+        if head == NONE:
+            head = trunk.named_head(self.branches, self.tree.below(self.root))
+        roles = {"hips": self.hips, "chest": self.chest, "head": head}
         left = np.cross(AXES[self.up], forward)
         for limbs, parts in ((self.legs, LEG), (self.arms, ARM)):
             found = sorted(limbs.sides if limbs else (), key=lambda s: -self._middle(s) @ left)
             for index, side in enumerate(SIDES):
                 limb = found[index] if found else None
                 if (upper := self.chosen.get(f"{side}_{parts[0]}")) is not None:
-                    own = self.branches.limb(self.branches.chain(upper), parts)
+                    own = limb_of(self.branches, self.branches.chain(upper), parts)
                     above = [self.tree.parents[upper]] if limb and upper in limb.chain[1:] else []
                     limb = replace(own, chain=[*above, *own.chain])
                 if limb:
-                    roles.update(
-                        {f"{side}_{k}": v for k, v in self._parts(limb, parts, forward).items()}
-                    )
+                    roles |= {
+                        f"{side}_{k}": v for k, v in self._parts(limb, parts, forward).items()
+                    }
         return {role: joint for role, joint in roles.items() if joint != NONE}
+
+    def reason(self, role: str, joint: int) -> str:
+        """Why a joint that we found has its role."""
+        part = role.removeprefix("left_").removeprefix("right_")
+        reasons = ["its name says so"] if part in self.bones.hints[joint] else []
+        limbs, table = (
+            (self.legs, weights.LEGS) if part in (*LEG, "toe") else (self.arms, weights.ARMS)
+        )
+        if part in _PLACES or not limbs:
+            return "; ".join([*reasons, _PLACES.get(part, "it follows a chosen bone")])
+        found = Candidate(self.branches, limbs.pair, AXES[self.up], self.legs).evidence(table)
+        pair = "stands" if table is weights.LEGS else "is most like arms"
+        signs = ", ".join(name.replace("_", " ") for name in found)
+        place = f"it fits there on the pair that {pair}" + (f" ({signs})" if signs else "")
+        return "; ".join([*reasons, place])
 
     def _middle(self, limb: Limb) -> Array:
         """A point on the limb's own side, even where both limbs start at one place."""
@@ -199,25 +157,16 @@ class BodyPlan:
         if parts == ARM and limb.chain[0] != limb.upper:
             found["shoulder"] = limb.chain[0]
         if parts == LEG:
-            heads, names = self.bones.heads, self.bones.names
+            heads, hints = self.bones.heads, self.bones.hints
             joints = facing.foot_joints(self.branches, limb)
             toes = [j for j in joints if (heads[j] - heads[limb.end]) @ forward > 0]
-            named = [j for j in toes if hints(names[j]) & {"toe", "tip"} == {"toe"}]
+            named = [j for j in toes if hints[j] & {"toe", "tip", "helper"} == {"toe"}]
             found["toe"] = [*named, *toes, NONE][0]
         return found
 
-    def _trunk_roles(self) -> dict[str, int]:
-        if not self.legs:
-            named = (j for j in self.tree.below(self.root) if "head" in hints(self.bones.names[j]))
-            return {"head": next(named, NONE)}
-        heads, up = self.bones.heads, AXES[self.up]
-        taken = {chain[0] for p in (self.legs, self.arms) if p for chain in p.pair.chains}
-        if not self.arms or self.arms.pair.junction == NONE:
-            return {"head": limb_pairs.find_head(self.branches, self.root, up, taken)}
-        chest = top = self.arms.pair.junction
-        away = unit(unit(self.arms.middle - self.legs.middle) + 0.3 * up)
-        # 3ds Max hangs the collar bones from the neck.
-        rise = (heads[top] - self.arms.middle) @ up / self.legs.pair.reach
-        if self.kind == "biped" and rise > 0.04 and self.tree.descends(top, self.hips):
-            chest = self.tree.parents[top]
-        return {"chest": chest, "head": limb_pairs.find_head(self.branches, top, away, taken)}
+
+_PLACES = {
+    "hips": "the legs or the largest tree start there",
+    "chest": "the arms start there",
+    "head": "the trunk ends there",
+}

@@ -1,6 +1,7 @@
 """Which way a body faces at rest, and how we know."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,14 +10,22 @@ import numpy as np
 from ..geometry.axes import AXES, nearest_axis, usual_forward
 from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import NONE
+from . import weights
 from .bones import Bones
-from .chains import Branches, Limb, Pair
+from .chains import Branches, Pair
+from .limb_joints import Limb
 from .limb_pairs import Limbs
-from .names import hints
+from .named_limbs import LEG
+from .names import side_of
+from .skin import SOLE, lowest
 
 Confidence = Literal["sure", "likely", "weak"]
 # A hip line within half a degree of one of the armature's axes was meant to lie on it.
 _SQUARE = 0.99996
+_SQUARE_BEND, _STEEP = 0.3, 0.5
+# A body this many times as long as it is tall may be a fish.
+_LONG = 2.0
+_DECISIVE = ("legs and toes", "the feet of the mesh")
 
 
 @dataclass(frozen=True)
@@ -27,90 +36,181 @@ class Facing:
     confidence: Confidence
 
 
-def facing_of(branches: Branches, up: str, legs: Limbs, arms: Limbs | None) -> Facing:
+def _votes(signs: object, table: Mapping[str, Sequence[tuple[float, float]]]) -> dict[str, float]:
+    """For each sign, the vote of the last threshold that it passes, in its direction."""
+    votes = {}
+    for name, steps in table.items():
+        signal = getattr(signs, name)()
+        passed = [vote for threshold, vote in steps if abs(signal) > threshold]
+        votes[name.replace("_", " ")] = math.copysign(passed[-1], signal) if passed else 0.0
+    return votes
+
+
+@dataclass(frozen=True)
+class _FrontSigns:
+    """The signs that a biped faces `ahead`. Each is negative if it faces the other way."""
+
+    branches: Branches
+    up: Array
+    ahead: Array
+    legs: Limbs
+    arms: Limbs | None
+    head: int
+
+    def legs_and_toes(self) -> float:
+        toes = sum(_toes(self.branches, leg, self.ahead) for leg in self.legs.sides)
+        return toes / self.legs.pair.reach
+
+    def the_feet_of_the_mesh(self) -> float:
+        """How far the middle of the soles is ahead of the ankles, as a share of the height."""
+        bones, offsets = self.branches.bones, []
+        for leg in self.legs.sides:
+            if not bones.skin or not len(
+                points := bones.skin_on(self.branches.tree.below(leg.upper))
+            ):
+                return 0.0
+            height = float(np.ptp(bones.skin.points @ self.up)) or 1.0
+            sole, above = (lowest(points, self.up, n * SOLE * height) for n in (1, 4))
+            above &= ~lowest(points, self.up, 2 * SOLE * height)
+            ankle = bones.heads[[leg.chain[-1] if leg.end == NONE else leg.end]]
+            bare = not any("foot" in bones.hints[joint] for joint in leg.chain)
+            # Unless a name vouches for the ankle, the skin above the foot stands for it.
+            ankle = points[above] if bare and above.sum() > 3 else ankle
+            middles = [
+                (p.min() + p.max()) / 2 for p in (points[sole] @ self.ahead, ankle @ self.ahead)
+            ]
+            offsets.append((middles[0] - middles[1]) / height)
+        return float(np.mean(offsets))
+
+    def legs_and_feet(self) -> float:
+        return sum(_foot(self.branches, leg, self.ahead) for leg in self.legs.sides)
+
+    def the_face(self) -> float:
+        bones = self.branches.bones
+        below = self.branches.tree.below(self.head) if self.head != NONE else []
+        face = [joint for joint in below if "face" in bones.hints[joint]]
+        offset = bones.heads[face].mean(axis=0) - bones.heads[self.head] if face else np.zeros(3)
+        return float(offset @ self.ahead) / self.legs.pair.reach
+
+    def left_and_right_names(self) -> float:
+        pairs = [limbs.pair for limbs in (self.legs, self.arms) if limbs]
+        return float(_named_left(self.branches.bones, pairs) @ np.cross(self.up, self.ahead))
+
+    def knees_and_elbows(self) -> float:
+        bones = self.branches.bones
+        knees = sum(_bend(bones, leg) @ self.ahead for leg in self.legs.sides)
+        elbows = sum(_bend(bones, arm) @ self.ahead for arm in self.arms.sides) if self.arms else 0
+        return float(knees - elbows / 2) / self.legs.pair.reach
+
+
+def facing_of(branches: Branches, up: str, legs: Limbs, arms: Limbs | None, head: int) -> Facing:
     """The line across the hips gives the axis, and the evidence votes on its sign."""
-    bones, reach = branches.bones, legs.pair.reach
-    ahead = hip_normal(bones, up, legs)
-    if not ahead.any():
+    ahead = hip_normal(branches.bones, up, legs)
+    if not ahead.any() or not legs.pair.reach:
         return default_facing(up)
-    toes = sum(_toes(branches, leg, ahead) for leg in legs.sides) / reach
-    feet = sum(_foot(branches, leg, ahead) for leg in legs.sides)
-    pairs = [legs.pair, arms.pair] if arms else [legs.pair]
-    names = float(_named_left(bones, pairs) @ np.cross(AXES[up], ahead))
-    bends = sum(float(_bend(bones, leg) @ ahead) for leg in legs.sides) / reach
-    if arms:
-        bends -= sum(float(_bend(bones, arm) @ ahead) for arm in arms.sides) / reach / 2
-    votes = {
-        "legs and toes": _vote(toes, (0.04, 1.8), (0.12, 3.0)),
-        "legs and feet": _vote(feet, (0.8, 2.1)),
-        "left and right names": _vote(names, (0.0, 1.2)),
-        "knees and elbows": _vote(bends, (0.01, 0.9), (0.06, 1.7)),
-    }
+    votes = _votes(_FrontSigns(branches, AXES[up], ahead, legs, arms, head), weights.FRONT)
     if not (total := sum(votes.values())):
         return _signed(ahead, float(ahead @ AXES[usual_forward(up)]), "the hip line alone", "weak")
     agreed = [source for source, vote in votes.items() if vote * total > 0]
-    # Swapped names and backward knees are each common. Anything more against us is a real doubt.
     against = sum(abs(vote) for vote in votes.values() if vote * total < 0)
-    if against > 1.75 or abs(total) < 0.8:
-        return _signed(ahead, total, f"{agreed[0]}, against other signs", "weak")
-    if agreed[0] == "legs and toes":
-        return _signed(ahead, total, agreed[0], "sure" if abs(total) > 1.7 else "likely")
-    if agreed[0] == "legs and feet":
-        return _signed(ahead, total, agreed[0], "likely")
-    both = len(agreed) > 1
-    return _signed(
-        ahead, total, "knees and names" if both else agreed[0], "likely" if both else "weak"
+    doubted = (
+        against > weights.MOST_AGAINST and abs(total) + against < weights.OVERWHELMING * against
     )
+    # What a body merely lies on may be fins.
+    drop = (
+        unit(branches.bones.heads[legs.sides[0].upper] - branches.tip(legs.sides[0].chain))
+        @ AXES[up]
+    )
+    skin = branches.bones.skin
+    long = skin and np.ptp(skin.points @ ahead) > _LONG * np.ptp(skin.points @ AXES[up])
+    if (drop < _STEEP or (long and agreed[0] != "legs and toes")) and not branches.hinted(
+        legs.pair, "leg", *LEG
+    ):
+        return _signed(ahead, total, f"{agreed[0]}, on limbs that may not be legs", "weak")
+    if doubted or abs(total) < weights.LEAST_VOTE:
+        return _signed(ahead, total, f"{agreed[0]}, against other signs", "weak")
+    if agreed[0] in _DECISIVE:
+        return _signed(
+            ahead, total, agreed[0], "sure" if abs(total) > weights.SURE_VOTE else "likely"
+        )
+    if agreed == ["left and right names", "knees and elbows"]:
+        return _signed(ahead, total, "knees and names", "likely")
+    fair = len(agreed) > 1 or agreed[0] in ("legs and feet", "the face")
+    return _signed(ahead, total, agreed[0], "likely" if fair else "weak")
+
+
+class _ForelegSigns:
+    """The signs that `fore` are the forelegs. Each is negative if they are the hind legs."""
+
+    def __init__(self, branches: Branches, up: str, hind: Limbs, fore: Limbs) -> None:
+        self.branches, self.up, self.hind, self.fore = branches, AXES[up], hind, fore
+        tree, pairs = branches.tree, (hind.pair, fore.pair)
+        limbs = {j for pair in pairs for chain in pair.chains for j in tree.below(chain[0])}
+        top = tree.common_ancestor(hind.pair.junction, fore.pair.junction)
+        self.trunk = [joint for joint in tree.below(top) if joint not in limbs and joint != NONE]
+        self.line = unit(fore.middle - hind.middle)
+        self.along = (
+            branches.bones.heads[self.trunk] - (fore.middle + hind.middle) / 2
+        ) @ self.line
+
+    def head_there(self) -> float:
+        return self._place_of("head") or self._place_of("face")
+
+    def tail_away(self) -> float:
+        return -self._place_of("tail")
+
+    def named_front(self) -> float:
+        return self._named("front", "arm", "hand") - self._named("hind")
+
+    def toes_point_there(self) -> float:
+        legs = (*self.hind.sides, *self.fore.sides)
+        return sum(_toes(self.branches, leg, self.line) for leg in legs) / self.hind.pair.reach
+
+    def rises_there(self) -> float:
+        """The highest joint of the trunk is at the head's end."""
+        levels = self.branches.bones.heads[self.trunk] @ self.up
+        span = float(length(self.fore.middle - self.hind.middle))
+        return float(self.along[levels.argmax()]) / span if self.trunk and span else 0.0
+
+    def hangs_from_the_other(self) -> float:
+        tree, hind, fore = self.branches.tree, self.hind.pair.junction, self.fore.pair.junction
+        return tree.descends(fore, hind) - tree.descends(hind, fore)
+
+    def _place_of(self, hint: str) -> float:
+        hints = self.branches.bones.hints
+        return float(self.along[[hint in hints[joint] for joint in self.trunk]].sum())
+
+    def _named(self, *wanted: str) -> int:
+        fore, hind = (self.branches.hinted(limbs.pair, *wanted) for limbs in (self.fore, self.hind))
+        return fore - hind
 
 
 def frontness(branches: Branches, up: str, hind: Limbs, fore: Limbs) -> float:
-    """The evidence that `fore` are the forelegs. It is negative if they are the hind legs."""
-    bones, tree = branches.bones, branches.tree
-    line, middle = unit(fore.middle - hind.middle), (fore.middle + hind.middle) / 2
-    limbs = {j for p in (hind.pair, fore.pair) for chain in p.chains for j in tree.below(chain[0])}
-    top = tree.common_ancestor(hind.pair.junction, fore.pair.junction)
-    trunk = [joint for joint in tree.below(top) if joint not in limbs and joint != NONE]
-    along = (bones.heads[trunk] - middle) @ line
-
-    def place_of(hint: str) -> float:
-        return sum(a for a, j in zip(along, trunk, strict=True) if hint in hints(bones.names[j]))
-
-    def named(*wanted: str) -> int:
-        return branches.hinted(fore.pair, *wanted) - branches.hinted(hind.pair, *wanted)
-
-    highest = along[(bones.heads[trunk] @ AXES[up]).argmax()] if trunk else 0.0
-    toes = sum(_toes(branches, leg, line) for leg in (*hind.sides, *fore.sides)) / hind.pair.reach
-    junctions = hind.pair.junction, fore.pair.junction
-    return (
-        _vote(place_of("head"), (0.0, 3.0))
-        - _vote(place_of("tail"), (0.0, 2.0))
-        + _vote(named("front", "arm", "hand") - named("hind"), (0.0, 3.0))
-        + _vote(toes, (0.04, 1.3))
-        + _vote(float(highest / length(fore.middle - hind.middle)), (0.5, 1.1))
-        + tree.descends(*junctions[::-1])
-        - tree.descends(*junctions)
-    )
+    return sum(_votes(_ForelegSigns(branches, up, hind, fore), weights.FORELEGS).values())
 
 
 def four_legged_facing(branches: Branches, up: str, hind: Limbs, fore: Limbs) -> Facing:
     ahead = hip_normal(branches.bones, up, hind)
     if not ahead.any():
         return default_facing(up)
-    sure = frontness(branches, up, hind, fore) >= 2
+    sure = frontness(branches, up, hind, fore) >= weights.SURE_OF_FORELEGS
     sign = float((fore.middle - hind.middle) @ ahead)
     return _signed(ahead, sign, "legs and body", "sure" if sure else "weak")
 
 
-def _vote(signal: float, *steps: tuple[float, float]) -> float:
-    """The weight of the last threshold that the signal passes, with the signal's sign."""
-    passed = [weight for threshold, weight in steps if abs(signal) > threshold]
-    return math.copysign(passed[-1], signal) if passed else 0.0
-
-
-def legless_facing(bones: Bones, up: str, pairs: list[Pair]) -> Facing:
-    """The facing of a fish or a bust, from whatever it has on both sides."""
+def legless_facing(branches: Branches, up: str, pairs: list[Pair]) -> Facing:
+    """The facing of a fish or a bust, from whatever it has on both sides, and its named ends."""
+    bones = branches.bones
     ahead = _squared(unit(np.cross(_named_left(bones, pairs), AXES[up])))
-    return Facing(ahead, "left and right names", "weak") if ahead.any() else default_facing(up)
+    if not ahead.any():
+        return default_facing(up)
+    heads, tails = (
+        bones.heads[[j for j in branches.tree.order if end in bones.hints[j]]] @ ahead
+        for end in ("head", "tail")
+    )
+    if len(heads) and len(tails) and abs(gap := heads.mean() - tails.mean()) > bones.size / 4:
+        return _signed(ahead, gap, "head and tail", "likely")
+    return Facing(ahead, "left and right names", "weak")
 
 
 def default_facing(up: str) -> Facing:
@@ -141,8 +241,8 @@ def _signed(ahead: Array, sign: float, source: str, confidence: Confidence) -> F
 def foot_joints(branches: Branches, leg: Limb) -> list[int]:
     """The joints below the ankle, less those named as a heel or a control."""
     below = branches.tree.below(leg.end)[1:] if leg.end != NONE else []
-    names, targets = branches.bones.names, branches.bones.targets
-    return [j for j in below if j not in targets and not hints(names[j]) & {"heel", "control"}]
+    bones = branches.bones
+    return [j for j in below if not (bones.is_target(j) or bones.hints[j] & {"heel", "control"})]
 
 
 def _toes(branches: Branches, leg: Limb, ahead: Array) -> float:
@@ -158,7 +258,7 @@ def _toes(branches: Branches, leg: Limb, ahead: Array) -> float:
 def _foot(branches: Branches, leg: Limb, ahead: Array) -> float:
     """How far ahead the foot's last bones point, if this rig's bones point along its limbs."""
     bones = branches.bones
-    if leg.end == NONE or not bones.lengths[leg.end]:
+    if NONE in (leg.lower, leg.end) or not bones.lengths[leg.end]:
         return 0.0
     if not (bones.aims_at(leg.upper, leg.lower) and bones.aims_at(leg.lower, leg.end)):
         return 0.0
@@ -179,7 +279,10 @@ def _bend(bones: Bones, limb: Limb) -> Array:
     line = unit((bones.tails[limb.lower] if limb.end == NONE else bones.heads[limb.end]) - start)
     offset = bones.heads[limb.lower] - start
     bend: Array = offset - line * (offset @ line)
-    return bend
+    # A second bone that stands square to the first is a foot, and the bend is an ankle's.
+    first = unit(offset)
+    square = limb.end == NONE and abs(first @ bones.directions[limb.lower]) < _SQUARE_BEND
+    return np.zeros(3) if square else bend
 
 
 def _named_left(bones: Bones, pairs: list[Pair]) -> Array:
@@ -187,10 +290,7 @@ def _named_left(bones: Bones, pairs: list[Pair]) -> Array:
     total = np.zeros(3)
     for pair in pairs:
         for a, b in zip(*pair.chains, strict=False):
-            sides = [
-                ("left" in found) - ("right" in found)
-                for found in (hints(bones.names[a]), hints(bones.names[b]))
-            ]
+            sides = side_of(bones.hints[a]), side_of(bones.hints[b])
             if sides[0] == -sides[1]:
                 total += sides[0] * (bones.heads[a] - bones.heads[b])
     return total

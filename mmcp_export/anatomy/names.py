@@ -1,4 +1,4 @@
-"""What a bone's name suggests. Names only tip the balance: the joints' places decide."""
+"""What a bone's name suggests."""
 
 import re
 import unicodedata
@@ -26,12 +26,25 @@ _WORDS = {
     "shoulder": "shoulder clavicle collar clavicule 肩",
     "upper_arm": "upperarm uparm humerus oberarm",
     "forearm": "forearm lowerarm elbow radius avantbras coude unterarm antebrazo ひじ 肘",
-    "hand": "hand wrist poignet mano 手首",
+    "hand": "hand wrist palm poignet mano 手首",
     "trimming": "hair hairstrand ponytail twintail bang skirt coat cape cloak ribbon ear breast "
     "bust fin feather 髪 スカート",
     "control": "ik fk pole ctrl ctl control controller target mch org drv wgt vis tweak",
+    "upper": "upper up",
+    "lower": "lower low lo",
+    "spine": "spine chest torso abdomen waist body 上半身",
+    "neck": "neck cou hals cuello 首",
+    "finger": "finger fingers fing thumb index pinky pinkie 指",
+    "face": "eye eyes eyeball eyelid jaw nose mouth lip lips tongue teeth beak snout chin 目",
+    "helper": "twist roll fix helper bend share corrective slot socket attach 捩",
 }
 _HINTS = {word: hint for hint, words in _WORDS.items() for word in words.split()}
+_HALVES = {
+    "upper": {"leg": "thigh", "arm": "upper_arm"},
+    "lower": {"leg": "shin", "arm": "forearm"},
+}
+# A part's name may hold another's: LeftHandIndex is no hand, and 足首 is no neck.
+_WITHIN = {"finger": {"hand"}, "toe": {"foot", "finger"}, "foot": {"neck"}, "hand": {"neck"}}
 _UNSPACED = {word: hint for word, hint in _HINTS.items() if not word.isascii()}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
@@ -52,7 +65,20 @@ def hints(name: str) -> frozenset[str]:
     found.update(_HINTS[word] for word in words if word in _HINTS)
     if any(word.endswith(("control", "target")) for word in words):
         found.add("control")
+    for half, parts in _HALVES.items():
+        found.update(part for limb, part in parts.items() if {half, limb} <= found)
+    for longer, within in _WITHIN.items():
+        found -= within if longer in found else set()
     return frozenset(found)
+
+
+def side_of(found: frozenset[str]) -> int:
+    """1 for the hints of a left bone, -1 for those of a right one, and else 0."""
+    return ("left" in found) - ("right" in found)
+
+
+def word_count(name: str) -> int:
+    return len(_WORD.findall(name.rpartition(":")[2]))
 
 
 def is_deform_layer(name: str) -> bool:

@@ -12,8 +12,8 @@ from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import Tree
 from .body_plan import Kind
 from .bones import bones_at
-from .chains import ARM, LEG, SIDES
 from .facing import Facing
+from .named_limbs import ARM, LEG, SIDES
 from .roles import find_anatomy
 
 # Beyond this cosine, about 20 degrees, the rest pose leans, and the trunk says where up is.
@@ -29,6 +29,8 @@ class Body:
     up: Array
     pointing: dict[int, Array] = field(default_factory=dict)
     """The direction of a shin or forearm that has no joint at its end, where it is known."""
+    vouched: bool = False
+    """Whether the user or the file says that it is a humanoid."""
 
     @cached_property
     def tree(self) -> Tree:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..anatomy import size
 from ..anatomy.bones import Bones
-from ..anatomy.chains import ARM, LEG, SIDES
+from ..anatomy.named_limbs import ARM, LEG, SIDES
 from ..anatomy.proportions import Body
-from ..anatomy.roles import Anatomy, find_anatomy, mirrored
+from ..anatomy.roles import ROLES, Anatomy, find_anatomy, mirrored
 from ..findings import listed, refusal
 from ..geometry import rotations
 from ..geometry.axes import AXES, SWAP, Space, nearest_axis, space_for, usual_forward
@@ -61,10 +62,14 @@ class Character:
         names = (*bones.names, ADDED_ROOT)
         self.spellings = [names[bone] for bone in self.columns]
         self.height = self._height(world)
-        if settings.height:
-            factor = settings.height / self.height
+        self.unit = None
+        """The unit that was picked for a file that has none."""
+        if bones.unitless and not settings.is_sized and self.anatomy.kind == "biped":
+            self.unit = size.unit_for(self.height)
+        if height := settings.height or (self.unit and self.height * size.UNITS[self.unit]):
+            factor = size.UNITS[self.unit] if self.unit else height / self.height
             self.space = replace(self.space, metres=self.space.metres * factor)
-            self.height = settings.height
+            self.height = height
         placed = self.space.placed(world)
         self.rest = placed @ np.concatenate([bones.matrices, np.eye(4)[None]])[self.columns]
         self._undo_rest = rotations.inverted(self.rest[:, :3, :3])
@@ -75,6 +80,12 @@ class Character:
     def skeleton(self) -> Skeleton:
         own_axes = self.settings.rest_rotations == "bone"
         return skeleton_of(self.figure, self.spellings, self.bone_axes() if own_axes else None)
+
+    def reasons(self) -> list[str]:
+        """For each role, its bone and why."""
+        anatomy, names = self.anatomy, self.bones.names
+        found = (role for role in ROLES if role in anatomy.roles)
+        return [f'{r} is "{names[anatomy.roles[r]]}": {anatomy.reason(r)}.' for r in found]
 
     def bone_axes(self) -> Array:
         """Each joint's world orientation at rest, as the `bone` form has it."""
@@ -146,27 +157,15 @@ class Character:
         cast = {role: joint_of[bone] for role, bone in roles.items() if bone in joint_of}
         cast = mirrored(cast) if rotations.determinant(placed) < 0 else cast
         forward, up = unit(placed @ self.anatomy.facing.forward), unit(placed @ self.own_up)
-        return Body(figure, self.anatomy.kind, cast, forward, up, pointing)
+        return Body(figure, self.anatomy.kind, cast, forward, up, pointing, self.anatomy.vouched)
 
     def _height(self, world: Array) -> float:
-        """From sole to crown at rest, as far as the skeleton tells."""
-        bones, anatomy, roles = self.bones, self.anatomy, self.anatomy.roles
-        up = AXES[anatomy.up]
-        levels = list(bones.heads[anatomy.body] @ up)
-        span = max(levels) - min(levels)
-        head = roles.get("head", NONE)
-        ends = [roles.get(f"{s}_shin", roles.get(f"{s}_thigh", NONE)) for s in SIDES]
-        ends = [] if "left_foot" in roles else [end for end in ends if end != NONE]
-        if anatomy.kind == "other":
-            ends = anatomy.body
-        elif head != NONE and _tails_are_true(bones, anatomy):
-            ends.append(head)
-        elif head != NONE and anatomy.kind == "biped":
-            levels.append(bones.heads[head] @ up + 0.13 * span)
-        levels += [bones.tails[end] @ up for end in ends]
-        span = max(levels) - min(levels)
-        span = span if span > 1e-3 * bones.size else bones.size
-        return float(span * length(self.space.placed(world)[:3, :3] @ up))
+        """From sole to crown at rest."""
+        settings, bones = self.settings, self.bones
+        by_bones = settings.height and settings.height_of_skeleton
+        sole, crown = (size.skeleton_levels if by_bones else size.skin_levels)(bones, self.anatomy)
+        span = crown - sole if crown - sole > 1e-3 * bones.size else bones.size
+        return float(span * length(self.space.placed(world)[:3, :3] @ AXES[self.anatomy.up]))
 
 
 def space_of(world: Array, metres: float, settings: Settings) -> Space:
@@ -225,14 +224,3 @@ def _sent(bones: Bones, anatomy: Anatomy, which: str) -> Tree:
     added = len(parents)
     parents = [added if parent == NONE else parent for parent in parents]
     return Tree([*parents, NONE], [*sorted(members), added])
-
-
-def _tails_are_true(bones: Bones, anatomy: Anatomy) -> bool:
-    """Whether most bones end where a child begins, which importers seldom leave so."""
-    children = anatomy.forest.children
-    touching = [
-        length(bones.heads[children[bone]] - bones.tails[bone]).min() < 0.1 * bones.lengths[bone]
-        for bone in anatomy.roles.values()
-        if children[bone]
-    ]
-    return 2 * sum(touching) > len(touching)

@@ -47,6 +47,9 @@ class Settings:
     rest_rotations: Literal["identity", "bone"] = "identity"
     scale: float = 1.0
     height: float | None = None
+    height_of_skeleton: bool = False
+    """Whether `height` measures the bones and not the skin, as it did in stored format 1."""
+    scale_given: bool = False
     rest_frame: int | None = None
     rest_action: str = ""
     roles: Mapping[str, str] = field(default_factory=dict)
@@ -74,13 +77,19 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
     """The request's `options`, under their wire names."""
 
+    @property
+    def is_sized(self) -> bool:
+        return bool(self.height or self.scale != 1 or self.scale_given)
+
     def overridden(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings under others. Roles, leaders and options are merged one by one."""
         changes = dict(changes)
         for name in {"roles", "leaders", "options"} & set(changes):
             changes[name] = {**getattr(self, name), **changes[name]}
         if "scale" in changes:
-            changes.setdefault("height", None)
+            changes = {"height": None, "scale_given": True, **changes}
+        if "height" in changes:
+            changes["height_of_skeleton"] = False
         if changes.get("action"):
             changes.setdefault("frames", None)
         return replace(self, **changes)

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..anatomy.chains import ARM, LEG, SIDES
+from ..anatomy.named_limbs import ARM, LEG, SIDES
 from ..anatomy.names import hints
 from ..anatomy.proportions import Body
 from ..geometry import rotations
@@ -25,7 +25,10 @@ def why_not_humanoid(body: Body) -> str | None:
     if missing := body.missing():
         return "no bone was found for: " + ", ".join(role.replace("_", " ") for role in missing)
     named = "wing" in hints(body.figure.names[body.roles["left_upper_arm"]])
-    if named or body.limb_length(ARM) > 2.2 * body.limb_length(LEG):
+    plain = hints(body.figure.names[body.roles["left_forearm"]]) & {"arm", "forearm"}
+    trunk = float(length(body.between("upper_arm") - body.between("thigh")))
+    long = body.limb_length(ARM) > max(2.2 * body.limb_length(LEG), 1.5 * trunk) and not plain
+    if (named or long) and not body.vouched:
         return "it has wings for arms"
     return None
 

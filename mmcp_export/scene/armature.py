@@ -1,6 +1,6 @@
 """Find the characters of a scene, and read an armature's bones."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, cast
 
 import bpy
@@ -8,11 +8,17 @@ import numpy as np
 from bpy.types import Armature, Object, Scene
 
 from ..anatomy.bones import Bones
+from ..anatomy.roles import ROLES
 from ..findings import listed, refusal
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
+from .skins import read_skin
 
 MAX_BONES = 20_000
+UNITLESS = "mmcp_unitless"
+"""A custom property of a rig that comes from a BVH file."""
+HUMANOID_TABLE = "mmcp_humanoid"
+"""A custom property of the rig: the bone of each role, as its file stated them."""
 
 
 def armature_of(obj: Object | None) -> Object | None:
@@ -119,7 +125,11 @@ def read_bones(rig: Object) -> Bones:
     deform = tuple(bone.use_deform for bone in listing)
     targets = frozenset(index[name] for name in _ik_targets(rig) if name in index)
     matrices = read_matrices(bones, "matrix_local").astype(float)
-    return Bones(names, parents, matrices, lengths, deform, targets)
+    table = rig.get(HUMANOID_TABLE) or {}
+    declared = {role: index[table[role]] for role in ROLES if table.get(role) in index}
+    skin = read_skin(rig, index, {name: bone for name, bone in index.items() if deform[bone]})
+    hints = dict(_holders(rig, index)), declared, bool(rig.get(UNITLESS))
+    return Bones(names, parents, matrices, lengths, deform, targets, skin, *hints)
 
 
 def read_matrices(collection: Any, attribute: str) -> Array:
@@ -137,3 +147,15 @@ def _ik_targets(rig: Object) -> Iterator[str]:
                     yield constraint.subtarget
                 if constraint.pole_target == rig:
                     yield constraint.pole_subtarget
+
+
+def _holders(rig: Object, index: Mapping[str, int]) -> Iterator[tuple[int, int]]:
+    """Each parentless bone that a constraint carries, with the bone that carries it."""
+    for bone in rig.pose.bones if rig.pose else ():
+        for constraint in () if bone.parent else bone.constraints:
+            links: list[Any] = [constraint] if constraint.type == "CHILD_OF" else []
+            if isinstance(constraint, bpy.types.ArmatureConstraint):
+                links = sorted(constraint.targets, key=lambda link: -link.weight)
+            held = constraint.enabled and constraint.influence > 0.5 and links
+            if held and links[0].target == rig and links[0].subtarget in index:
+                yield index[bone.name], index[links[0].subtarget]
