@@ -21,6 +21,7 @@ class Options:
     allow_scripts: bool
     bundle: bool
     strict: bool
+    verbose: bool
     shard: tuple[int, int] | None
     jobs: int
     timeout: float

@@ -20,6 +20,8 @@ class Item:
     text: str | None
     findings: list[Finding]
     mapping: dict[str, str]
+    reasons: list[str] = field(default_factory=list)
+    """Why each role went to its bone."""
     output: str | None = None
     batch_index: int | None = None
 

@@ -40,9 +40,10 @@ def export_scene(options: Options, progress: Progress | None = None) -> Result:
         own = {**overrides, "action": action} if action else overrides
         outcome = pipeline.build(rig, scene, own, progress)
         parts = [rig.name] * several + [action] * bool(action)
+        reasons = outcome.character.reasons() if outcome.character and options.verbose else []
         played = action or options.action
         result.items.append(
-            Item(rig.name, played, parts, outcome.text, outcome.findings, outcome.mapping)
+            Item(rig.name, played, parts, outcome.text, outcome.findings, outcome.mapping, reasons)
         )
         if outcome.text:
             blocks = stored_settings(rig).overridden(overrides).blocks

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..anatomy.chains import SIDES
+from ..anatomy.named_limbs import SIDES
+from ..anatomy.size import UNITS, unit_for
 from ..findings import Finding, distance_text, info, listed, warning
 from ..geometry.axes import AXES
 from ..geometry.rotations import Array, length, unit
 from .character import Character, Poses
 
+_MOST_SKIN_LEFT_OUT = 0.02
 _USUAL_HEIGHTS = {"biped": (0.15, 3.0), "quadruped": (0.08, 6.0), "other": (0.02, 10.0)}
 _RESIZE = "If that is wrong, use {scale} or {height}."
 _FORWARD = "If it faces another way, set {forward}."
@@ -20,10 +22,19 @@ def character_findings(character: Character) -> Iterator[Finding]:
     yield from _bone_findings(character)
     yield from _facing_findings(character)
     yield from _stance_findings(character)
+    yield from _size_findings(character)
+
+
+def _size_findings(character: Character) -> Iterator[Finding]:
     least, most = _USUAL_HEIGHTS[character.anatomy.kind]
-    if not least <= character.height <= most and not character.settings.height:
-        message = f"The skeleton is {distance_text(character.height)} tall."
-        yield warning("unusual-size", message, _RESIZE)
+    tall = f"{distance_text(character.height)} tall"
+    if character.unit and character.unit != "metres":
+        message = f"The file has no unit. It is read in {character.unit}, which makes it {tall}."
+        yield info("unit-chosen", message, _RESIZE)
+    elif not least <= character.height <= most and not character.settings.height:
+        unit = unit_for(character.height) if character.anatomy.kind == "biped" else None
+        use = {"scale": float(f"{UNITS[unit] * character.settings.scale:.6g}")} if unit else {}
+        yield warning("unusual-size", f"The character is {tall}.", _RESIZE, use=use)
 
 
 def _bone_findings(character: Character) -> Iterator[Finding]:
@@ -35,6 +46,12 @@ def _bone_findings(character: Character) -> Iterator[Finding]:
             f"{len(left)} of {len(names)} bones are left out: {listed(names[b] for b in left)}."
         )
         yield info("bones-left-out", message, "{bones} sends every bone.", use={"bones": "all"})
+    if (skin := character.bones.skin) and (share := skin.share(left)) > _MOST_SKIN_LEFT_OUT:
+        moving = sorted(character.bones.weighted.intersection(left), key=lambda b: -skin.shares[b])
+        which = listed(names[bone] for bone in moving)
+        message = f"{share:.0%} of the skin is on bones that are not sent: {which}."
+        cure = "Parent them into the body, or use {bones}."
+        yield warning("skin-left-out", message, cure, bone=names[moving[0]], use={"bones": "all"})
     if len(names) in sent:
         message = f'The bones have several roots, so they hang from "{character.figure.names[0]}".'
         yield info("root-added", message)
@@ -58,23 +75,27 @@ def _facing_findings(character: Character) -> Iterator[Finding]:
         yield info("up-corrected", message)
 
 
+def stands(character: Character) -> bool:
+    """Whether the rest pose is a body that stands, along whichever axis."""
+    body = character.body
+    if body.kind != "biped" or not all(f"{side}_thigh" in body.roles for side in SIDES):
+        return not (len(body.figure.names) > 14 and _is_a_line(body.figure.positions))
+    hips, places = body.between("thigh"), body.figure.positions
+    if "head" in body.roles and unit(places[body.roles["head"]] - hips) @ body.up < -0.3:
+        return False
+    feet = all(f"{side}_foot" in body.roles for side in SIDES)
+    return not feet or bool(unit(hips - body.between("foot")) @ body.up >= 0.87)
+
+
 def _stance_findings(character: Character) -> Iterator[Finding]:
-    body, up = character.body, character.anatomy.up
-    cure = "Use {rest_frame} with a frame on which it stands."
-    if all(f"{side}_thigh" in body.roles for side in SIDES) and body.kind == "biped":
-        hips, places = body.between("thigh"), body.figure.positions
-        folded = "head" in body.roles and unit(places[body.roles["head"]] - hips) @ body.up < -0.3
-        feet = all(f"{side}_foot" in body.roles for side in SIDES)
-        if folded or (feet and unit(hips - body.between("foot")) @ body.up < 0.87):
-            yield warning("rest-not-standing", "The rest pose is not a standing body.", cure)
-            return
-    if up != character.upright:
+    up, cure = character.anatomy.up, "Use {rest_frame} with a frame on which it stands."
+    if not stands(character):
+        yield warning("rest-not-standing", "The rest pose is not a standing body.", cure)
+    elif up != character.upright:
         message = f"At rest the body lies down: its own {up} axis runs from feet to head."
         yield warning(
             "lying-down", message, "If it should stand, use {up}. Or: " + cure, use={"up": up}
         )
-    elif body.kind == "other" and len(body.figure.names) > 14 and _is_a_line(body.figure.positions):
-        yield warning("rest-not-standing", "The rest pose is not a standing body.", cure)
 
 
 def _is_a_line(positions: Array) -> bool:

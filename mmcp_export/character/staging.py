@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from bpy.types import Object, Scene
 
 from ..anatomy.bones import Bones
@@ -11,26 +12,31 @@ from ..geometry.rotations import Array
 from ..scene import actions, lookup
 from ..scene.stage import Stage, staged
 from .character import Character
+from .diagnosis import stands
+from .mocap_rest import Standing, stood_up
 from .settings import Settings
 from .timeline import timeline_of
+
+_FRAMES_TRIED = 12
 
 
 @dataclass(frozen=True)
 class Rest:
     """A rig in the pose that counts as its rest."""
 
-    bones: Bones
+    standing: Standing
     world: Array
     unit_metres: float
 
     def character(self, settings: Settings) -> Character:
-        return Character(self.bones, self.world, self.unit_metres, settings)
+        settings = replace(settings, up=self.standing.up)
+        return Character(self.standing.bones, self.world, self.unit_metres, settings)
 
 
 @contextmanager
 def staged_at_rest(
     rig: Object, scene: Scene, settings: Settings, props: Sequence[Object] = ()
-) -> Iterator[tuple[Stage, Rest]]:
+) -> Iterator[tuple[Stage, Rest, Character]]:
     """The rig playing its chosen action. Its rest is read first, from whichever action has it."""
     frame, sample = settings.rest_frame, None
     if frame is not None and settings.rest_action:
@@ -42,13 +48,46 @@ def staged_at_rest(
         bones = stage.bones
         if frame is not None:
             bones = bones.posed(sample.pose[0, :-1].astype(float))
-        yield stage, Rest(bones, sample.world[0], lookup.unit_metres(scene))
+        rest = Rest(Standing(bones, settings.up), sample.world[0], lookup.unit_metres(scene))
+        character = rest.character(settings)
+        if frame is None and may_need_standing_up(rig, character):
+            rest = _stood_up(stage, scene, rest, character)
+            character = rest.character(settings) if rest.standing.findings else character
+        yield stage, rest, character
+
+
+def may_need_standing_up(rig: Object, character: Character) -> bool:
+    """Whether this is mocap whose motion must say what is up, or what its rest should be."""
+    sound = stands(character) and character.anatomy.up == character.upright
+    doubtful = character.bones.unitless or not sound
+    return doubtful and not character.bones.skin and actions.is_keyed(rig)
+
+
+def _stood_up(stage: Stage, scene: Scene, rest: Rest, character: Character) -> Rest:
+    # The frames are those of the whole action, so that any part of it gets the same rest.
+    data, settings = stage.rig.animation_data, character.settings
+    assert data
+    span = (
+        actions.frames_of(data.action, scene)
+        if data.action
+        else (scene.frame_start, scene.frame_end)
+    )
+    frames = np.unique(np.linspace(*span, _FRAMES_TRIED).round()).astype(int).tolist()
+    poses = stage.sample(frames, range(len(stage.bones.names))).pose.astype(float)
+    if not np.isfinite(poses).all():
+        return rest
+
+    def rebuilt(bones: Bones, up: str) -> Character:
+        return replace(rest, standing=Standing(bones, up)).character(settings)
+
+    return replace(
+        rest, standing=stood_up(character, dict(zip(frames, poses, strict=True)), rebuilt)
+    )
 
 
 def start_of(rig: Object, scene: Scene, settings: Settings) -> tuple[Array, float]:
     """The root's MMCP position and the heading, on the first frame of the range."""
-    with staged_at_rest(rig, scene, settings) as (stage, rest):
-        character = rest.character(settings)
+    with staged_at_rest(rig, scene, settings) as (stage, _, character):
         columns = [*character.columns, character.anatomy.roles["hips"]]
         first = stage.sample([timeline_of(scene, settings).start], columns)
     root = character.poses(first.world, first.pose[:, :-1]).motion.root[0]

@@ -30,6 +30,7 @@ def stored_settings(rig: Object) -> Settings:
         rest_rotations=choice(own.rest_rotations),
         scale=typed(own.scale),
         height=typed(own.height) or None,
+        height_of_skeleton=own.version == 1 or own.height_of_skeleton,
         rest_frame=own.rest_frame if own.use_rest_frame else None,
         rest_action=_name(own.rest_action),
         roles={role: bone for role in ROLES if (bone := getattr(own.roles, role))},

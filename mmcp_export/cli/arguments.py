@@ -213,7 +213,11 @@ def _batch(group: _ArgumentGroup) -> None:
     add("--strict", action="store_true", help="make warnings fail")
     add("--bundle", action="store_true", help="write batch bodies in place of single requests")
     add("--allow-scripts", action="store_true", help="run the Python inside .blend files")
-    add("--verbose", action="store_true", help="in a batch, print notes and outputs too")
+    add(
+        "--verbose",
+        action="store_true",
+        help="print all notes and outputs, and why each bone has its role",
+    )
 
 
 def _validate(parser: ArgumentParser) -> None:

@@ -152,6 +152,8 @@ class _Run:
             subject = ": ".join(filter(None, (str(source.path), item.armature, item.action)))
             notes = self.args.verbose or (chatty and item.output)
             terminal.tell(subject, (f for f in item.findings if notes or f.severity != "info"))
+            for reason in item.reasons:
+                terminal.complain(f"{subject}: {reason}")
         if result.status == "failed" and not failed(result.all_findings):
             terminal.complain(f"{source.path}: failed, because --strict allows no warning.")
         for output in result.outputs if chatty else ():

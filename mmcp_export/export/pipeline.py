@@ -85,6 +85,7 @@ def _build(
     if model and not model.supports_retargeting:
         retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
         outcome.mapping = mapping.leaders_by_name(character, retarget)
+        findings[:] = [finding for finding in findings if finding.code != "unusual-size"]
         shot = model_skeleton.retargeted(shot, retarget, model, findings)
     elif settings.rest_rotations == "bone":
         findings.append(_bone_form(shot))

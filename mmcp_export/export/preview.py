@@ -1,14 +1,16 @@
 """What would be sent, from the scene as it is evaluated now. Steps no frame and writes no data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from bpy.types import Depsgraph, Object, Scene
 
+from ..anatomy.bones import Bones
 from ..character import mapping
 from ..character.character import Character, space_of
 from ..character.settings import Settings
+from ..character.staging import may_need_standing_up
 from ..character.stored_settings import stored_settings
 from ..character.timeline import timeline_of
 from ..findings import Refusal, refusal
@@ -42,15 +44,21 @@ class Previewer:
 
     def __init__(self) -> None:
         self._characters: dict[tuple[Any, ...], Character | Refusal] = {}
+        self._bones: dict[int, Bones] = {}
         self._rests: dict[tuple[int, int | None, str], Character] = {}
         self._routes: dict[int, Route | None] = {}
         self._mapping: tuple[Any, dict[str, str]] = (None, {})
 
     def forget(self) -> None:
         self._characters.clear()
+        self._bones.clear()
         self._rests.clear()
         self._routes.clear()
         self._mapping = (None, {})
+
+    def forget_skins(self) -> None:
+        self._characters.clear()
+        self._bones.clear()
 
     def forget_routes(self) -> None:
         self._routes.clear()
@@ -137,7 +145,7 @@ class Previewer:
             rig.session_uid,
             armature.data_of(rig).session_uid,
             *(settings.forward, settings.up, settings.bones, settings.height),
-            *(settings.rest_frame, settings.rest_action),
+            *(settings.rest_frame, settings.rest_action, settings.height_of_skeleton, rested),
             *(tuple(settings.roles.items()), tuple(settings.leaders.items())),
             *(nearest_axis(unit(axes)[:, 1]), determinant(axes) > 0, space.metres),
             *(f"{size:.4g}" for size in length(axes)),
@@ -147,11 +155,26 @@ class Previewer:
             if len(self._characters) >= _MOST_CACHED:
                 self._characters.clear()
             try:
-                at_frame = rested and settings.rest_frame is not None
-                bones = rested.bones if rested and at_frame else armature.read_bones(rig)
-                self._characters[key] = Character(bones, world, metres, settings)
+                self._characters[key] = self._read(rig, world, metres, settings, rested)
             except Refusal as refused:
                 self._characters[key] = Refusal(*refused.findings)
         if isinstance(found := self._characters[key], Refusal):
             raise Refusal(*found.findings)
         return found
+
+    def _read(
+        self, rig: Object, world: Array, metres: float, settings: Settings, rested: Character | None
+    ) -> Character:
+        if rested and settings.rest_frame is not None:
+            return Character(rested.bones, world, metres, settings)
+        if rig.session_uid not in self._bones:
+            self._bones[rig.session_uid] = armature.read_bones(rig)
+        character = Character(self._bones[rig.session_uid], world, metres, settings)
+        if not may_need_standing_up(rig, character):
+            return character
+        if rested is None:
+            raise refusal(
+                "needs-check", "Its motion says how it stands.", "Press Check to read it."
+            )
+        up = rested.settings.up if settings.up == "auto" else settings.up
+        return Character(rested.bones, world, metres, replace(settings, up=up))

@@ -28,8 +28,8 @@ def read_shot(
     if settings.path == "waypoints":
         purposes |= {point.target: "a waypoint" for point in settings.waypoints}
     props = [lookup.named_object(name, purpose) for name, purpose in purposes.items()]
-    with staged_at_rest(rig, scene, settings, props) as (stage, rest):
-        character = rest.character(settings)
+    with staged_at_rest(rig, scene, settings, props) as (stage, rest, character):
+        findings += rest.standing.findings
         sampler = Sampler(stage, scene, character, timeline, list(purposes), findings, progress)
         shot = sampler.shot()
     # Other rigs and actions are read once this rig is given back.

@@ -17,9 +17,10 @@ from ..findings import Finding, Refusal, refusal, warning
 from ..protocol.files import cannot_read
 from ..protocol.json_input import decode_text, read_bytes
 from ..scene import actions, current, properties
-from ..scene.armature import armatures_in
+from ..scene.armature import HUMANOID_TABLE, UNITLESS, armatures_in
 from ..scene.rates import set_rate, usual_rate
 from .bvh import tidy_bvh
+from .vrm import humanoid_table
 
 _OPERATORS: Any = bpy.ops
 """The stubs do not know what the importers return."""
@@ -97,7 +98,10 @@ def _bvh(path: Path) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         tidied = Path(folder, f"{path.stem}.bvh")
         tidied.write_text(text, encoding="utf-8")
-        return _OPERATORS.import_anim.bvh(filepath=str(tidied))
+        result = _OPERATORS.import_anim.bvh(filepath=str(tidied))
+    for rig in armatures_in(bpy.data.objects):
+        rig[UNITLESS] = True
+    return result
 
 
 def _fbx(path: Path) -> Any:
@@ -108,7 +112,11 @@ def _gltf(path: Path) -> Any:
     # A file that cannot be read here is left to the importer, which says why.
     with suppress(ValueError, LookupError, TypeError, AttributeError, struct.error, Refusal):
         set_rate(current.scene(), _gltf_rate(path))
-    return _OPERATORS.import_scene.gltf(filepath=str(path), loglevel=50)
+    result = _OPERATORS.import_scene.gltf(filepath=str(path), loglevel=50)
+    if table := humanoid_table(_gltf_json(path)):
+        for rig in armatures_in(bpy.data.objects):
+            rig[HUMANOID_TABLE] = table
+    return result
 
 
 def companions(path: Path) -> list[Path]:

@@ -75,7 +75,7 @@ class MotionImport:
         """Play the answer on `rig` or, where keys cannot move that, on a plain copy."""
         self.scene = armature.scene_of(rig, self.scene)
         self._start = timeline_of(self.scene, settings).start
-        with staged_at_rest(rig, self.scene, settings) as (stage, rest):
+        with staged_at_rest(rig, self.scene, settings) as (stage, rest, _):
             bones = stage.bones
         character, carry = self._matched(
             lambda which: rest.character(replace(settings, bones=which))

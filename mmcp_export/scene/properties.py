@@ -15,13 +15,19 @@ from bpy.types import Action, Armature, Collection, Context, Object, PropertyGro
 from ..anatomy.roles import ROLES
 from .declaring import Entries, declared, props
 
-VERSION = 1
+VERSION = 2
 
 
 def _stamp(group: PropertyGroup, _context: Context) -> None:
     stored = settings_of(owner_of(group))
     if stored.version < VERSION:
+        stored.height_of_skeleton = stored.version == 1 and stored.height > 0
         stored.version = VERSION
+
+
+def _height_set(stored: Stored, context: Context) -> None:
+    _stamp(stored, context)
+    stored.height_of_skeleton = False
 
 
 def _declare(kind: Any, name: str, description: str, **more: Any) -> Any:
@@ -30,7 +36,7 @@ def _declare(kind: Any, name: str, description: str, **more: Any) -> Any:
     if kind is props.CollectionProperty:
         override.add("USE_INSERTION")
     else:
-        more["update"] = _stamp
+        more.setdefault("update", _stamp)
     return kind(name=name, description=description, options=set(), override=override, **more)
 
 
@@ -207,7 +213,15 @@ class MMCP_PG_settings(PropertyGroup):
         "Scale", "Multiply every length by this", default=1.0, min=1e-6, precision=3
     )
     height: float = _number(
-        "Height", "Scale the skeleton to this many metres, or 0 to leave it", min=0
+        "Height",
+        "Scale the character to this many metres, or 0 to leave it",
+        min=0,
+        update=_height_set,
+    )
+    height_of_skeleton: bool = props.BoolProperty(
+        description="Height measures the bones and not the skin, as it did in format 1",
+        options={"HIDDEN"},
+        override={"LIBRARY_OVERRIDABLE"},
     )
     use_rest_frame: bool = _flag("Rest Frame", "Take the pose of a frame as the rest pose")
     rest_frame: int = _whole("Rest Frame", "The frame on which the character stands", default=1)

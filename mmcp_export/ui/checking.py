@@ -1,11 +1,12 @@
 """Operators that look: check a character, go to a finding, copy a reading."""
 
 import math
+from contextlib import suppress
 
 import bpy
-from bpy.types import Context, Object, Operator
+from bpy.types import Context, Object, Operator, OperatorProperties
 
-from ..findings import failed
+from ..findings import Refusal, failed
 from ..scene import current
 from ..scene.armature import data_of
 from ..scene.declaring import declared, props
@@ -85,6 +86,34 @@ class MMCP_OT_show_finding(Operator):
 
 
 @declared
+class MMCP_OT_explain_role(Operator):
+    """Say why this role went to its bone"""
+
+    bl_idname = "mmcp.explain_role"
+    bl_label = "Why"
+    bl_options = {"INTERNAL"}
+
+    role: str = props.StringProperty(description="The role to explain")
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        return _reason(context, getattr(properties, "role", ""))
+
+    def execute(self, context: Context) -> Status:
+        self.report({"INFO"}, _reason(context, self.role))
+        return {"FINISHED"}
+
+
+def _reason(context: Context, role: str) -> str:
+    with suppress(Refusal, KeyError):
+        if rig := session.active_rig(context):
+            now = session.previewer.glance(rig, current.scene(context), current.graph(context))
+            anatomy = now.character.anatomy
+            return f'"{now.character.bones.names[anatomy.roles[role]]}": {anatomy.reason(role)}'
+    return "No bone was found for this role"
+
+
+@declared
 class MMCP_OT_copy(Operator):
     """Copy these numbers to the clipboard"""
 
@@ -100,4 +129,4 @@ class MMCP_OT_copy(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (MMCP_OT_check, MMCP_OT_show_finding, MMCP_OT_copy)
+CLASSES = (MMCP_OT_check, MMCP_OT_show_finding, MMCP_OT_explain_role, MMCP_OT_copy)

@@ -71,7 +71,9 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         "Rotations", "How to write the rest rotations", properties.REST_ROTATIONS
     )
     height: float = props.FloatProperty(
-        name="Height", description="Scale the skeleton to this many metres, or 0 to leave it", min=0
+        name="Height",
+        description="Scale the character to this many metres, or 0 to leave it",
+        min=0,
     )
     prompt: str = props.StringProperty(
         name="Prompt",

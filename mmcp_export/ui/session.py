@@ -96,7 +96,11 @@ def report(operator: Operator, findings: list[Finding], subject: str = "") -> No
 def _after_update(_scene: Scene, graph: Depsgraph) -> None:
     if graph.id_type_updated("ARMATURE") or graph.id_type_updated("ACTION"):
         previewer.forget()
-    elif any(u.is_updated_transform or u.is_updated_geometry for u in graph.updates):
+        return
+    # While a mesh is being painted or edited, its skin is read again only once that ends.
+    if graph.id_type_updated("MESH") and bpy.context.mode in ("OBJECT", "POSE"):
+        previewer.forget_skins()
+    if any(u.is_updated_transform or u.is_updated_geometry for u in graph.updates):
         previewer.forget_routes()
 
 

@@ -156,7 +156,7 @@ def test_every_property_and_operator_has_a_tooltip_and_every_edit_an_undo():
         if issubclass(cls, bpy.types.Operator):
             assert cls.__doc__, cls
             assert "UNDO" in getattr(cls, "bl_options", ()) or cls.bl_idname.endswith(
-                ("check", "copy", "export_scene.mmcp")
+                ("check", "copy", "explain_role", "export_scene.mmcp")
             )
 
 
@@ -223,6 +223,6 @@ def test_stored_enums_keep_their_numbers():
 
 def test_settings_carry_their_version_and_a_newer_one_is_refused(hero, export):
     hero.mmcp.roles.head = "Head"
-    assert hero.mmcp.version == 1
-    hero.mmcp.version = 2
+    assert hero.mmcp.version == 2
+    hero.mmcp.version = 3
     export(fails="newer-settings")

@@ -45,4 +45,6 @@ class MMCP_PT_roles(Section):
             for role in ROLES:
                 if role.startswith(side) and (side or "_" not in role):
                     label = role.removeprefix(side).replace("_", " ").title()
-                    column.prop(stored.roles, role, text=label, placeholder=found.get(role, ""))
+                    row = column.row(align=True)
+                    row.prop(stored.roles, role, text=label, placeholder=found.get(role, ""))
+                    row.operator("mmcp.explain_role", text="", icon="QUESTION").role = role
