@@ -5,9 +5,9 @@ import math
 import pytest
 from mathutils import Matrix, Vector
 
+from ..character.test_characters import ROLES, anonymous, roles_of
 from ..support import oracle, rigs
 from ..support.rigs import add_rig, human_layout
-from .test_characters import ROLES, anonymous, roles_of
 
 
 def with_pair(layout, name, parent, head, step=(0, 0.05, 0)):
