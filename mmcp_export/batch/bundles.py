@@ -22,6 +22,7 @@ class Bundler:
     def __init__(self, options: Options) -> None:
         self._output, self._one_file = options.output, options.is_one_file
         self._capabilities: Capabilities | None = options.overrides.get("capabilities")
+        self._options = options
         self._shard = "-{}of{}".format(*options.shard) if options.shard else ""
         self._limits = batch_limits(self._capabilities)
         self._pending: list[tuple[Item, Any]] = []
@@ -48,6 +49,7 @@ class Bundler:
         }
         self._count += 1
         try:
+            self._options.check_spared(self._path(self._count))
             require_valid(body, self._capabilities)
             write_text(self._path(self._count), render(body))
         except Refusal as refused:

@@ -6,14 +6,26 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 
-from ..findings import Finding, error, listed
+from ..findings import Finding, error, listed, warning
 from ..protocol.file_names import safe_name
 from ..protocol.files import cannot_read
 
-SCENE_SUFFIXES = (".blend", ".fbx", ".glb", ".gltf", ".bvh")
+SCENE_SUFFIXES = (".blend", ".fbx", ".glb", ".gltf", ".vrm", ".bvh")
+_OTHER_SCENES = (
+    ".usd",
+    ".usda",
+    ".usdc",
+    ".usdz",
+    ".dae",
+    ".abc",
+    ".pmx",
+    ".c3d",
+    ".ma",
+    ".mb",
+    ".max",
+)
 _MAGIC = re.compile(r"[*?[]")
 
 
@@ -35,6 +47,16 @@ def expand(words: Sequence[str], suffixes: tuple[str, ...]) -> list[Source]:
     return list(found.values())
 
 
+def passed_over(words: Sequence[str]) -> list[Source]:
+    """The files in these folders that may hold a character, in a format that we do not open."""
+    cure = "Import it in Blender, and save a .blend."
+    note = (
+        warning("unknown-format", "This format is not read, so the file is passed over.", cure),
+    )
+    found = (s for word in filter(_is_folder, words) for s in _walk(Path(word), _OTHER_SCENES, ""))
+    return [Source(source.path, findings=note) for source in found if not source.findings]
+
+
 def _nothing(word: str, suffixes: tuple[str, ...]) -> Source:
     message = f"There is no {listed(suffixes)} file here."
     return Source(Path(word), findings=(error("no-input", message, "Check the path."),))
@@ -47,15 +69,17 @@ def _sources(word: str, suffixes: tuple[str, ...], several: bool) -> Iterator[So
     elif os.path.lexists(word) or not _MAGIC.search(word):
         yield Source(path, safe_name(path.stem))
     else:
-        base = Path(*takewhile(lambda part: not _MAGIC.search(part), path.parts))
-        for match in sorted(map(Path, glob.glob(_any_case(word), recursive=True))):  # noqa: PTH207
+        # A folder that is there is meant as it is written, even with brackets in its name.
+        base = next((folder for folder in path.parents if _is_folder(folder)), Path())
+        pattern = Path(glob.escape(str(base)), *path.parts[len(base.parts) :])
+        for match in sorted(map(Path, glob.glob(_any_case(str(pattern)), recursive=True))):  # noqa: PTH207
             place = match.relative_to(base)
             if _is_folder(match):
                 yield from _walk(match, suffixes, str(place))
             elif match.name.lower().endswith(suffixes):
                 yield Source(match, _stem(place))
         # A glob passes over a folder that it may not read, and says nothing.
-        for folder in sorted(glob.glob(str(path.parent), recursive=True)):  # noqa: PTH207
+        for folder in sorted(glob.glob(str(pattern.parent), recursive=True)):  # noqa: PTH207
             if _is_folder(folder) and not os.access(folder, os.R_OK | os.X_OK):
                 yield _unread(PermissionError(errno.EACCES, os.strerror(errno.EACCES), folder))
 

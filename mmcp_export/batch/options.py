@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..findings import refusal
+from ..protocol.files import is_same_file
+
 
 @dataclass(frozen=True)
 class Options:
@@ -34,3 +37,8 @@ class Options:
     @property
     def action(self) -> str | None:
         return self.overrides.get("action")
+
+    def check_spared(self, path: Path) -> None:
+        if any(is_same_file(path, spared) for spared in self.spared):
+            message = f'"{path}" is also the --report or --capabilities file.'
+            raise refusal("cannot-write", message, "Give one of them another name.")

@@ -1,12 +1,11 @@
 """Name each request's file, so that no two can meet, and save it."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ..findings import Finding, Refusal, failed, refusal, warning
+from ..findings import Finding, Refusal, failed, warning
 from ..protocol.file_names import SEPARATOR, Names, folded, safe_name
 from ..protocol.files import write_text
 from ..protocol.request import SUFFIX
@@ -35,7 +34,6 @@ class Outputs:
     def __init__(self, options: Options, sources: Iterable[Source]) -> None:
         self._options = options
         self._stems = {folded(source.stem) for source in sources}
-        self._spared = {os.path.realpath(p) for p in options.spared}
 
     def save(self, source: Source, items: Iterable[Item]) -> None:
         """Each item learns where it went, or why it did not."""
@@ -49,9 +47,7 @@ class Outputs:
                 item.findings.append(_renamed(name))
             path = options.output if options.is_one_file else options.output / f"{name}{SUFFIX}"
             try:
-                if os.path.realpath(path) in self._spared:
-                    message = f'"{path}" is also the --report or --capabilities file.'
-                    raise refusal("cannot-write", message, "Give one of them another name.")
+                options.check_spared(path)
                 if not failed(item.findings, strict=options.strict):
                     write_text(path, item.text or "")
                     item.output = str(path)

@@ -1,32 +1,44 @@
 """Build the requests of the open scene, as a command line asks."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import bpy
 from bpy.types import Object
 
 from ..character.stored_settings import stored_settings
+from ..character.timeline import MAX_FRAMES
 from ..export import pipeline
-from ..findings import Refusal, info, listed, refusal, warning
+from ..findings import Finding, Refusal, info, listed, refusal, warning
 from ..formats import opening
-from ..scene import actions, armature
+from ..scene import actions, armature, clips
 from ..scene.stage import Progress
 from .options import Options
 from .report import Item, Result
 
 
 def export_file(path: Path, options: Options) -> Result:
+    changes = options.overrides
+    needs = opening.Needs(
+        tuple(filter(None, (options.action, changes.get("rest_action")))),
+        first_take=not options.action,
+        all_takes=options.all_actions,
+        most_frames=None if changes.get("frames") else MAX_FRAMES,
+    )
     try:
-        opening.load(path, scripts=options.allow_scripts)
+        opened = opening.load(path, scripts=options.allow_scripts, needs=needs)
     except Refusal as refused:
         return Result(findings=list(refused.findings))
-    result = export_scene(options)
-    result.companions += map(str, opening.companions(path))
+    result = export_scene(options, opened=opened)
+    result.findings[:0] = opened.findings
+    result.companions += map(str, opened.companions)
     return result
 
 
-def export_scene(options: Options, progress: Progress | None = None) -> Result:
+def export_scene(
+    options: Options, progress: Progress | None = None, opened: opening.Opened | None = None
+) -> Result:
     result, scene = Result(), bpy.context.scene
     assert scene
     cast, overrides = _cast(), options.overrides
@@ -38,7 +50,9 @@ def export_scene(options: Options, progress: Progress | None = None) -> Result:
     several = len(cast) > 1
     for rig, action in plans:
         own = {**overrides, "action": action} if action else overrides
+        notes = _take_findings(rig, action or options.action, opened) if opened else []
         outcome = pipeline.build(rig, scene, own, progress)
+        outcome.findings[:0] = notes
         parts = [rig.name] * several + [action] * bool(action)
         reasons = outcome.character.reasons() if outcome.character and options.verbose else []
         played = action or options.action
@@ -49,6 +63,24 @@ def export_scene(options: Options, progress: Progress | None = None) -> Result:
             blocks = stored_settings(rig).overridden(overrides).blocks
             result.companions += [block.text for block in blocks if block.kind == "video"]
     return result
+
+
+def _take_findings(rig: Object, action: str | None, opened: opening.Opened) -> list[Finding]:
+    """Lay the chosen take of an imported file on the scene or, with no choice, say which plays."""
+    if opened.takes is None:
+        return []
+    if action:
+        with suppress(Refusal):  # The export says that there is no such action.
+            return opened.takes.show(actions.named_action(action))
+        return []
+    names = opened.take_names if any(opened.take_names) else [a.name for a in clips.clips_for(rig)]
+    played = rig.animation_data and rig.animation_data.action
+    if len(names) < 2 or not played:
+        return []
+    message = (
+        f'The file has {len(names)} takes, and this is "{played.name}". They are {listed(names)}.'
+    )
+    return [info("several-takes", message, "Pick one with {action}, or use --all-actions.")]
 
 
 def _plans(options: Options, cast: list[Object], result: Result) -> list[tuple[Object, str]]:
@@ -96,12 +128,14 @@ def _cast() -> list[Object]:
 
 def _actions(rig: Object, options: Options, rigs: list[Object], result: Result) -> Iterator[str]:
     """The action of each request for `rig`. An empty name leaves that to the settings."""
-    names = [action.name_full for action in actions.actions_for(rig)] if options.all_actions else []
+    names = [action.name_full for action in clips.clips_for(rig)] if options.all_actions else []
     if options.all_actions and not names:
         message = f'"{rig.name}" has no action, so it is exported as it stands.'
         result.findings.append(warning("no-action", message))
     if options.action and len(rigs) > 1:
         action = actions.named_action(options.action)
-        if not actions.moves(action, rig) and any(actions.moves(action, other) for other in rigs):
+        if not actions.moves(action, clips.performer(action, rig)) and any(
+            actions.moves(action, other) for other in rigs
+        ):
             return
     yield from names or [""]

@@ -44,7 +44,9 @@ def staged_at_rest(
             sample = stage.at(frame)
     action = actions.named_action(settings.action) if settings.action else None
     with staged(rig, scene, props, action) as stage:
-        sample = sample or stage.at(timeline_of(scene, settings).start if frame is None else frame)
+        sample = sample or stage.at(
+            timeline_of(rig, scene, settings).start if frame is None else frame
+        )
         bones = stage.bones
         if frame is not None:
             bones = bones.posed(sample.pose[0, :-1].astype(float))
@@ -89,6 +91,6 @@ def start_of(rig: Object, scene: Scene, settings: Settings) -> tuple[Array, floa
     """The root's MMCP position and the heading, on the first frame of the range."""
     with staged_at_rest(rig, scene, settings) as (stage, _, character):
         columns = [*character.columns, character.anatomy.roles["hips"]]
-        first = stage.sample([timeline_of(scene, settings).start], columns)
+        first = stage.sample([timeline_of(rig, scene, settings).start], columns)
     root = character.poses(first.world, first.pose[:, :-1]).motion.root[0]
     return root, character.bearing(first.world[0], first.pose[0, -1]).heading

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bpy.types import Scene
+from bpy.types import Object, Scene
 
 from ..findings import refusal
 from ..scene import actions, rates
@@ -58,10 +58,10 @@ class Timeline:
         return round((scene_frame - self.start) * self.fps / self.scene_fps, 6)
 
 
-def timeline_of(scene: Scene, settings: Settings) -> Timeline:
+def timeline_of(rig: Object, scene: Scene, settings: Settings) -> Timeline:
     frames = settings.frames or (scene.frame_start, scene.frame_end)
     if settings.action and not settings.frames:
-        frames = actions.frames_of(actions.named_action(settings.action), scene)
+        frames = actions.frames_of(actions.named_action(settings.action), scene, rig)
     if any(block.kind == "pose" for block in settings.blocks):
         return Timeline(frames[0], frames[0], *[settings.fps or rates.scene_fps(scene)] * 2)
     return Timeline(*frames, rates.scene_fps(scene), settings.fps or rates.scene_fps(scene))

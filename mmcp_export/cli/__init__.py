@@ -19,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str], online: bool) -> int:
+    terminal.open_closed_streams()
     try:
         args = arguments.parse(argv)
     except SystemExit as stop:
@@ -64,7 +65,11 @@ def _stopping_cleanly() -> Iterator[None]:
     """Make a kill unwind like Ctrl-C, which Blender would otherwise catch itself."""
     before = {}
     with suppress(ValueError):  # Only the main thread may handle signals.
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in filter(
+            None, (getattr(signal, name, 0) for name in ("SIGINT", "SIGTERM", "SIGHUP"))
+        ):
+            if signal.getsignal(number) == signal.SIG_IGN and number != signal.SIGINT:
+                continue  # As under nohup.
             before[number] = signal.signal(number, signal.default_int_handler)
     try:
         yield

@@ -9,12 +9,14 @@ from argparse import (
     _ArgumentGroup,
 )
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
 from ..findings import printable
 from ..geometry.conventions import CONVENTIONS
+from ..protocol.files import is_same_file
 from . import values
 from .values import between
 
@@ -95,8 +97,18 @@ def _conflict(args: Namespace) -> str | None:
             return "--bundle writes every batch anew, so it cannot go with --skip-existing"
         if args.report and args.report.suffix.lower() != ".json":
             return "the --report file must end in .json"
-        if args.report and args.report.resolve() == args.output.resolve():
-            return "--report and -o name the same file"
+    return _overwrites(args)
+
+
+def _overwrites(args: Namespace) -> str | None:
+    """Only `--onto` may be the output too, since that is how a scene is changed in place."""
+    given = vars(args)
+    outputs = {"--report": given.get("report"), "-o": given.get("output")}
+    sources = {f"--{name}": given.get(name) for name in ("capabilities", "video")}
+    sources |= {name.upper(): given.get(name) for name in ("request", "file")}
+    for (a, written), (b, other) in product(outputs.items(), (outputs | sources).items()):
+        if a != b and written and other and is_same_file(written, other):
+            return f"{a} and {b} name the same file"
     return None
 
 
@@ -112,9 +124,7 @@ def _output(parser: ArgumentParser, summary: str) -> None:
 
 
 def _export(parser: ArgumentParser) -> None:
-    summary = (
-        "a .blend, .fbx, .glb, .gltf or .bvh file, a folder or a glob (default: the open scene)"
-    )
+    summary = "a .blend, FBX, glTF, VRM or BVH file, a folder or a glob (default: the open scene)"
     parser.add_argument("inputs", nargs="*", metavar="INPUT", help=summary)
     _output(parser, "a file if it ends in .json, else a folder")
     _character(parser)

@@ -41,6 +41,7 @@ def run(args: Namespace) -> int:
         if args.inputs:
             index, count = args.shard or (1, 1)
             job.export_files(sources[index - 1 :: count])
+            job.pass_over(inputs.passed_over(args.inputs) if index == 1 else [])
         else:
             job.export_open_scene()
     finally:
@@ -48,7 +49,7 @@ def run(args: Namespace) -> int:
     return int(any(result.status == "failed" for result in job.results.values()))
 
 
-def _options(args: Namespace, document: object) -> Options:
+def options_of(args: Namespace, document: object) -> Options:
     overrides = overrides_of(args, document)
     if capabilities := overrides.get("capabilities"):
         capabilities.pick(args.model or "")
@@ -62,8 +63,9 @@ class _Run:
     def __init__(self, args: Namespace, sources: list[Source]) -> None:
         self.args, self.batch = args, len(sources) > 1 or bool(args.shard)
         self.results: dict[Source, Result] = {}
+        self.passed_over: dict[Source, Result] = {}
         self._document = capabilities_document(args.capabilities)
-        self._options = options = _options(args, self._document)
+        self._options = options = options_of(args, self._document)
         self._outputs, self._one_file = outputs.Outputs(options, sources), options.is_one_file
         self._bundler = Bundler(options) if args.bundle else None
         self._unbundled: list[Source] = []
@@ -74,7 +76,7 @@ class _Run:
         import bpy
 
         from ..batch.scene_requests import export_scene
-        from ..formats.opening import recover_settings
+        from ..formats.blend import recover_settings
 
         path = Path(bpy.data.filepath or "untitled")
         source = Source(path, safe_name(path.stem), tuple(recover_settings()))
@@ -95,6 +97,13 @@ class _Run:
         with closing(pool.run_all(self._to_do(sources), self._options)) as finished:
             for source, result in finished:
                 self._arrived(source, result)
+
+    def pass_over(self, sources: list[Source]) -> None:
+        for source in sources:
+            result = Result(findings=list(source.findings))
+            result.status = "failed" if self.args.strict else "skipped"
+            self.passed_over[source] = result
+            terminal.tell(str(source.path), result.findings)
 
     def _recipe(self) -> object:
         return [{k: v for k, v in vars(self.args).items() if k not in _NO_EFFECT}, self._document]
@@ -175,6 +184,7 @@ class _Run:
                     result.status = "not-run"
                 else:
                     self._conclude(source, result)
+        self.results |= self.passed_over
         terminal.clear_progress()
         counts = Counter(result.status for result in self.results.values())
         summary = {status: counts[status] for status in ("ok", "skipped", "failed", "not-run")}

@@ -6,43 +6,42 @@ from pathlib import Path
 import bpy
 
 from ..batch.scene_requests import chosen_rigs
-from ..findings import Refusal, failed, refusal
-from ..formats import opening
+from ..findings import Finding, Refusal, failed
+from ..formats import blend, opening
 from ..importer.pipeline import Destination, bring_in
-from ..protocol.files import replacing
+from ..scene import current
 from . import terminal
 from .overrides import overrides_of
 
 
 def run(args: Namespace) -> int:
     with terminal.silenced():
-        _open(args.onto)
-        assert bpy.context.scene
+        findings = open_scene(args.onto, args.output)
         rigs = chosen_rigs(args.armature)
-        into = Destination(bpy.context.scene, args.output.parent, rigs, overrides_of(args))
-        findings = bring_in(args.file, into)
-        if not failed(findings):
-            _save(args.output)
-    terminal.tell(args.file, findings)
-    if not failed(findings):
-        terminal.say(f"Wrote {args.output}")
-    return int(failed(findings))
+        into = Destination(current.scene(), args.output.parent, rigs, overrides_of(args))
+        findings += bring_in(args.file, into)
+    return finish(args.file, findings, args.output)
 
 
-def _open(path: Path | None) -> None:
+def open_scene(path: Path | None, output: Path) -> list[Finding]:
+    """Open a scene that is to be saved as `output`."""
+    findings = []
     try:
         if path:
-            opening.load(path)
+            findings += opening.load(path).findings
         elif not (bpy.app.binary_path and bpy.data.filepath):  # Blender was given a file to open.
             opening.empty_scene()
     except Refusal as refused:
         raise refused.about(str(path)) from None
+    blend.check_output(output)
+    return [*findings, *blend.version_findings(output), *blend.keep(blend.unused())]
 
 
-def _save(path: Path) -> None:
-    with replacing(path) as temporary:
-        try:
-            bpy.ops.wm.save_as_mainfile(filepath=str(temporary), copy=True)
-        except RuntimeError as problem:
-            message = f'Cannot write "{path}": {str(problem).strip().removeprefix("Error: ")}.'
-            raise refusal("cannot-write", message, "Choose another output path.") from None
+def finish(subject: str, findings: list[Finding], output: Path) -> int:
+    if not failed(findings):
+        with terminal.silenced():
+            findings += blend.save(output)
+    terminal.tell(subject, findings)
+    if not failed(findings):
+        terminal.say(f"Wrote {output}")
+    return int(failed(findings))

@@ -1,5 +1,6 @@
 """What the commands print. Users' text is escaped, so that it cannot steer the terminal."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,16 @@ NO_BLENDER = (
     "Install this tool with Python 3.11 or 3.13, or run it through blender -b."
 )
 _BAR = 24
+
+
+def open_closed_streams() -> None:
+    """A closed stream would break printing, and hand its number to the next file that is opened."""
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            sink = os.open(os.devnull, os.O_RDWR)
+            with suppress(OSError):
+                os.dup2(sink, number)
+            setattr(sys, name, os.fdopen(sink, "w" if number else "r"))
 
 
 def say(line: str) -> None:
@@ -46,13 +57,24 @@ def clear_progress() -> None:
 
 def _write(stream: TextIO, text: str) -> None:
     encoding = stream.encoding or "utf-8"
-    # A reader that has gone, as `head` does, must not stop the work.
-    with suppress(BrokenPipeError):
+    # A reader that has gone, as `head` or a closed terminal does, must not stop the work.
+    with _reader_may_be_gone(stream):
         if sys.stderr.isatty():
             sys.stderr.write("\r\x1b[K")
             sys.stderr.flush()
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
         stream.flush()
+
+
+@contextmanager
+def _reader_may_be_gone(stream: TextIO) -> Iterator[None]:
+    try:
+        yield
+    except OSError as problem:
+        if problem.errno not in (errno.EPIPE, errno.EIO, errno.EBADF):
+            raise
+        # Python flushes once more at exit, and would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextmanager

@@ -35,6 +35,10 @@ def run(args: Namespace) -> int:
             terminal.tell(name, findings)
             if valid:
                 terminal.say(f"{name}: valid")
+    if not entries:
+        nothing = error("no-input", "There is no request here.", "Check the path.")
+        entries.append({"input": args.files[0], "valid": False, "findings": [nothing.as_json()]})
+        terminal.tell(args.files[0], [] if args.json else [nothing])
     if args.json:
         terminal.say_json(json.dumps({"version": REPORT_VERSION, "inputs": entries}, indent=2))
     return int(not all(entry["valid"] for entry in entries))

@@ -103,7 +103,7 @@ class Previewer:
         if settings.path in ("start", "none"):
             return None
         try:
-            timeline = timeline_of(scene, settings)
+            timeline = timeline_of(rig, scene, settings)
             if settings.path == "curve":
                 curve = lookup.named_object(settings.curve, "the path").evaluated_get(graph)
                 if (line := shapes.bare_line(curve)) is not None:

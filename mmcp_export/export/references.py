@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bpy.types import Object, Scene
+from bpy.types import ID, Object, Scene
 
 from ..character.character import Character
 from ..character.settings import Block, Settings
@@ -10,7 +10,7 @@ from ..character.staging import staged_at_rest
 from ..character.stored_settings import stored_settings
 from ..character.timeline import timeline_of
 from ..findings import Finding
-from ..scene import armature, lookup
+from ..scene import actions, armature, libraries, lookup
 from ..scene.stage import Progress
 from .sampling import Sampler
 from .shot import Clip, Shot
@@ -23,11 +23,12 @@ def read_shot(
     findings: list[Finding],
     progress: Progress | None,
 ) -> tuple[Shot, Character]:
-    timeline = timeline_of(scene, settings)
+    timeline = timeline_of(rig, scene, settings)
     purposes = {pin.target: f'the pin of "{pin.bone}"' for pin in settings.pins}
     if settings.path == "waypoints":
         purposes |= {point.target: "a waypoint" for point in settings.waypoints}
     props = [lookup.named_object(name, purpose) for name, purpose in purposes.items()]
+    findings += libraries.findings_for(rig, _directing(settings, props), settings.action)
     with staged_at_rest(rig, scene, settings, props) as (stage, rest, character):
         findings += rest.standing.findings
         sampler = Sampler(stage, scene, character, timeline, list(purposes), findings, progress)
@@ -40,6 +41,20 @@ def read_shot(
         for part, (block, span) in zip(shot.segments, sampler.spans, strict=True)
     ]
     return replace(shot, segments=parts), sampler.character
+
+
+def _directing(settings: Settings, props: list[Object]) -> list[ID]:
+    """What else the request is read from."""
+    found: list[ID] = [
+        *props,
+        *([actions.named_action(settings.action)] if settings.action else []),
+    ]
+    if settings.path == "curve":
+        found.append(lookup.named_object(settings.curve, "the path"))
+    if settings.ground:
+        ground = lookup.named_collection(settings.ground, "the ground")
+        found += [ground, *ground.all_objects]
+    return found
 
 
 def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: Sampler) -> Clip:

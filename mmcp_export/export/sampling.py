@@ -19,6 +19,7 @@ from ..geometry.rotations import Array, length
 from ..geometry.routes import Route
 from ..geometry.tree import NONE
 from ..scene import actions, armature, lookup, shapes
+from ..scene.ground import ground_below
 from ..scene.stage import Progress, Stage
 from . import key_frames, mismatch, root_path, segments
 from .shot import Clip, Keys, Segment, Shot, Track
@@ -40,7 +41,8 @@ class Sampler:
     ) -> None:
         self.stage, self.scene, self.timeline = stage, scene, timeline
         self.character, self.settings = character, character.settings
-        self.findings, self.progress, self._props = findings, progress, props
+        self.findings, self.progress = findings, progress
+        self._props = {name: index for index, name in enumerate(props)}
         self.spans = segments.laid_out(self._blocks(), timeline, findings)
 
     def is_foreign(self, block: Block) -> bool:
@@ -60,7 +62,11 @@ class Sampler:
         )
         travel = range(timeline.count if settings.path == "travel" else 1)
         carried = sorted({*keyed, *(frame for span in shown for frame in span)})
-        self._read({*carried, *travel, *stops, *(f for _, span in pins for f in span)})
+        # Props are read on the way, so that a simulation is stepped through only once.
+        uses = [(point.target, [frame]) for frame, point in stops.items()]
+        uses += [(pin.target, list(span)) for pin, span in pins]
+        moving = (frames for name, frames in uses if self.stage.moves(self._props[name]))
+        self._read({*carried, *travel, *(frame for frames in moving for frame in frames)})
         if carried:
             times = [timeline.scene_frame(frame) for frame in carried]
             self.findings += mismatch.pose_findings(character, self._poses_at(carried), times)
@@ -110,10 +116,7 @@ class Sampler:
         return self._poses.at([self._rows[frame] for frame in frames])
 
     def _prop(self, name: str, frames: Iterable[int]) -> Array:
-        matrices: Array = self._samples.props[
-            [self._rows[f] for f in frames], self._props.index(name)
-        ]
-        return matrices
+        return self.stage.prop(self._props[name], [self.timeline.scene_frame(f) for f in frames])
 
     def _key_frames(self) -> list[int]:
         if self.settings.key_poses == "none":
@@ -183,10 +186,11 @@ class Sampler:
         character = self.character
         ground = lookup.named_collection(self.settings.ground, "the ground")
         probes = routes.ground_probes(route.points, _GROUND_STEP * character.height)
-        probes[..., 1] = self._poses.places[0, :, 1].min()
-        metres, headroom = character.space.metres, 0.6 * character.height
-        found = shapes.ground_below(
-            ground, self.scene, self.timeline.start, probes @ SWAP / metres, headroom / metres
+        places = self._poses.places
+        feet = np.column_stack([places[:, 0, 0], places[..., 1].min(axis=1), places[:, 0, 2]])
+        to_world, height = SWAP / character.space.metres, character.height / character.space.metres
+        found = ground_below(
+            ground, self.scene, self.timeline.start, probes @ to_world, feet @ to_world, height
         )
         if not len(found):
             message = f'Nothing in "{ground.name}" lies under the route.'

@@ -1,76 +1,92 @@
-"""Tidy a BVH file for Blender's importer, which trips on some and misreads others."""
+"""Build a BVH file's armature and action, in bulk, with the bones that Blender's importer gives."""
 
 import math
-import re
+from collections.abc import Iterator
+from pathlib import Path
 
-from ..findings import Refusal, refusal
-from ..protocol.json_input import decode_text
+import numpy as np
+from bpy.types import Object, PoseBone
+from mathutils import Matrix
 
-_CHANNEL = re.compile(r"[XYZ](position|rotation)", re.IGNORECASE)
-_TIMING = re.compile(r"\s*Frames\s*:\s*(\d{1,9})\s+Frame\s+Time\s*:\s*(\S+)", re.IGNORECASE)
+from ..findings import Finding, listed, refusal, warning
+from ..geometry import rotations
+from ..geometry.rotations import Array, length
+from ..geometry.tree import NONE, Tree
+from ..protocol.file_names import unicode_name
+from ..protocol.json_input import read_bytes
+from ..scene import armature, building, current, keying, rates
+from .bvh_text import Joint, parse
 
-
-def tidy_bvh(data: bytes) -> tuple[str, float]:
-    """The text in the one layout that the importer reads right, and its frames a second."""
-    text = re.sub(r"\r\n?", "\n", decode_text(data)[0]).rstrip("\x1a")
-    parts = re.split(r"(?im)^\s*MOTION[^\S\n]*$", text, maxsplit=1)
-    if not text.lstrip().lower().startswith("hierarchy"):
-        raise _fault("it does not start with HIERARCHY")
-    if len(parts) < 2:
-        raise _fault("it has no MOTION section")
-    lines, channels = _hierarchy(parts[0])
-    timing = _TIMING.match(parts[1])
-    if not timing or not 1e-4 < (seconds := _number(timing[2], "Frame Time")) < 1e3:
-        raise _fault('MOTION must be followed by "Frames:" and a "Frame Time:" above zero')
-    rows = [words for line in parts[1][timing.end() :].split("\n") if (words := line.split())]
-    for number, row in enumerate(rows, 1):
-        if len(row) != channels:
-            raise _fault(f"frame {number} has {len(row)} values for {channels} channels")
-        for word in row:
-            _number(word, f"frame {number}")
-    if not rows:
-        raise _fault("it has no frames")
-    if len(rows) != int(timing[1]):
-        raise _fault(f"it announces {timing[1]} frames and holds {len(rows)}")
-    lines += ["MOTION", f"Frames: {len(rows)}", f"Frame Time: {seconds}", *map(" ".join, rows)]
-    return "\n".join(lines) + "\n", 1 / seconds
+_NO_LENGTH, _STUB = 0.001, 0.1
 
 
-def _hierarchy(text: str) -> tuple[list[str], int]:
-    lines, channels, depth, names = [], 0, 0, set()
-    for line in re.sub(r"[{}]", r"\n\g<0>\n", text).split("\n"):
-        keyword, *rest = line.split() or [""]
-        keyword = keyword.upper()
-        depth += (keyword == "{") - (keyword == "}")
-        if keyword in ("ROOT", "JOINT"):
-            rest = ["_".join(rest)]
-            if rest[0] in names or not rest[0]:
-                raise _fault(f'the joint name "{rest[0]}" is empty or is used twice')
-            names.add(rest[0])
-        elif keyword == "OFFSET":
-            if len([_number(word, "an OFFSET") for word in rest]) != 3:
-                raise _fault("an OFFSET does not have three numbers")
-        elif keyword == "CHANNELS":
-            if rest[:1] != [str(len(rest) - 1)] or not all(map(_CHANNEL.fullmatch, rest[1:])):
-                raise _fault(f'"{line.strip()[:80]}" is not a count followed by that many channels')
-            channels += len(rest) - 1
-        elif keyword not in ("", "HIERARCHY", "END", "{", "}"):
-            raise _fault(f'"{line.strip()[:80]}" is not a line of a hierarchy')
-        if keyword:
-            lines.append(" ".join([keyword, *rest]))
-    if depth or not names:
-        raise _fault("its hierarchy has no joint, or its braces do not match")
-    return lines, channels
+def load(path: Path, most_frames: int | None, findings: list[Finding]) -> None:
+    bvh = parse(read_bytes(path), findings)
+    if most_frames and bvh.announced > most_frames:
+        message = f"{bvh.announced} frames are over the limit of {most_frames}."
+        raise refusal("too-large", message, "Shorten the frame range ({frames}).")
+    armature.check_size(path.name, len(bvh.joints))
+    rows = bvh.rows(findings)
+    rates.set_rate(current.scene(), bvh.fps)
+    name = unicode_name(path.stem)
+    rig, names = _armature(name, bvh.joints)
+    pairs = list(zip(bvh.joints, names, strict=True))
+    if changed := [joint.name for joint, own in pairs if joint.name != own]:
+        message = f"These names are used twice or are too long for Blender: {listed(changed, 3)}."
+        findings.append(warning("names-changed", message, "They are numbered or cut."))
+    scales = [c for joint in bvh.joints for key, c in joint.channels.items() if "scale" in key]
+    if (abs(rows[:, scales] - 1) > 1e-3).any():
+        findings.append(warning("not-kept", "The file scales joints, which MMCP cannot carry."))
+    assert rig.pose
+    bones = rig.pose.bones
+    channels = [c for joint, own in pairs for c in _channels(joint, bones[own], rows)]
+    keying.assign(rig, keying.new_action(name, rig, np.arange(1, len(rows) + 1), channels))
+    armature.data_of(rig).transform(Matrix.Rotation(math.pi / 2, 4, "X"))
+    armature.data_of(rig).update_tag()
+    rig[armature.UNITLESS] = True
+    current.layer().update()
 
 
-def _number(word: str, place: str) -> float:
-    try:
-        if math.isfinite(value := float(word)):
-            return value
-    except ValueError:
-        pass
-    raise _fault(f'"{word[:40]}" in {place} is not a number')
+def _armature(name: str, joints: list[Joint]) -> tuple[Object, list[str]]:
+    """In the file's own axes."""
+    tree, heads = Tree([joint.parent for joint in joints]), np.zeros((len(joints) + 1, 3))
+    for index, joint in enumerate(joints):
+        heads[index] = heads[joint.parent] + joint.offset
+    with building.editing_new_armature(name) as (rig, bones):
+        made = [bones.new(joint.name) for joint in joints]
+        for index, (joint, bone) in enumerate(zip(joints, made, strict=True)):
+            onward = [joints[child].offset for child in tree.children[index]] or [np.zeros(3)]
+            span = np.mean(onward, axis=0) if joint.end is None else joint.end
+            if length(span) <= _NO_LENGTH:
+                span = span + np.array([0, _STUB, 0])
+            bone.head, bone.tail = heads[index], heads[index] + span
+            if joint.parent != NONE:
+                bone.parent = made[joint.parent]
+        names = [bone.name for bone in made]
+    if len(armature.data_of(rig).bones) < len(names):
+        raise refusal("bad-bvh", "Its joints are too far out for Blender to tell them apart.")
+    return rig, names
 
 
-def _fault(cause: str) -> Refusal:
-    return refusal("bad-bvh", f"This is not a sound BVH file: {cause}.", "Export it again.")
+def _channels(joint: Joint, bone: PoseBone, rows: Array) -> Iterator[keying.Channel]:
+    axes = np.array(bone.bone.matrix_local)[:3, :3]
+    # A joint that never moves needs one key. The root keeps the length of the take.
+    if joint.parent != NONE and not np.ptp(rows[:, list(joint.channels.values())], axis=0).any():
+        rows = rows[:1]
+    places, turns, order = np.tile(joint.offset, (len(rows), 1)), rotations.IDENTITY[None], ""
+    for key, column in joint.channels.items():
+        axis = "xyz".index(key[0])
+        if key.endswith("position"):
+            places[:, axis] = rows[:, column]
+        elif key.endswith("rotation"):
+            turn = rotations.about(
+                np.tile(np.eye(3)[axis], (len(rows), 1)), np.radians(rows[:, column])
+            )
+            turns, order = rotations.multiply(turns, turn), order + key[0].upper()
+    if any(key.endswith("position") for key in joint.channels):
+        yield bone.name, bone.path_from_id("location"), (places - joint.offset) @ axes
+    if order:
+        setattr(bone, "rotation_mode", "".join(dict.fromkeys(order + "XYZ")))  # noqa: B010
+        own = np.column_stack([turns[:, 3], turns[:, :3] @ axes])
+        name, values = keying.in_mode(bone.rotation_mode, own)
+        yield bone.name, bone.path_from_id(name), values

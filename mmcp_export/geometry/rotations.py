@@ -130,3 +130,26 @@ def continuous(quaternions: Array) -> Array:
     flips = np.einsum("...i,...i->...", signed[1:], signed[:-1]) < 0
     signed[1:] *= np.cumprod(np.where(flips, -1.0, 1.0), axis=0)[..., None]
     return signed
+
+
+def to_euler(quaternions: Array, order: str) -> Array:
+    """Angles about X, Y and Z that are applied in `order`, each row as near the last as can be."""
+    i, j, k = ("XYZ".index(axis) for axis in order)
+    m, sign = to_matrix(unit(quaternions)), 1.0 if (j - i) % 3 == 1 else -1.0
+    level = np.hypot(m[:, i, i], m[:, j, i])
+    locked = level < 1e-7
+    angles = np.empty((len(m), 3))
+    first = np.where(
+        locked, np.arctan2(-m[:, j, k], m[:, j, j]), np.arctan2(m[:, k, j], m[:, k, k])
+    )
+    angles[:, i], angles[:, j] = sign * first, sign * np.arctan2(-m[:, k, i], level)
+    angles[:, k] = sign * np.where(locked, 0, np.arctan2(m[:, j, i], m[:, i, i]))
+    # Each turn has a second set of angles. A track changes set wherever that is the shorter step.
+    other = angles + np.pi
+    other[:, j] = np.pi - angles[:, j]
+    before = np.concatenate([np.zeros((1, 3)), angles[:-1]])
+    stay, change = (
+        abs((a - before + np.pi) % (2 * np.pi) - np.pi).sum(axis=1) for a in (angles, other)
+    )
+    track = np.where((np.cumsum(change < stay) % 2 == 1)[:, None], other, angles)
+    return np.asarray(np.unwrap(np.concatenate([before[:1], track]), axis=0)[1:])

@@ -74,7 +74,7 @@ class MotionImport:
     def onto(self, rig: Object, settings: Settings) -> Object:
         """Play the answer on `rig` or, where keys cannot move that, on a plain copy."""
         self.scene = armature.scene_of(rig, self.scene)
-        self._start = timeline_of(self.scene, settings).start
+        self._start = timeline_of(rig, self.scene, settings).start
         with staged_at_rest(rig, self.scene, settings) as (stage, rest, _):
             bones = stage.bones
         character, carry = self._matched(

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,10 @@ from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, info, refusal
 from ..protocol import answer
 from ..protocol.capabilities import parse_capabilities
-from ..protocol.file_names import request_stem
+from ..protocol.file_names import request_stem, unicode_name
 from ..protocol.json_input import STANDARD_INPUT, read_bytes
 from ..protocol.validation.documents import batch_items, is_batch, require_valid
-from ..scene import building
+from ..scene import armature, building
 from ..scene.properties import settings_of
 from .motions import MotionImport
 from .requests import RequestImport
@@ -35,7 +36,7 @@ class Destination:
 def bring_in(source: str | Path, into: Destination) -> list[Finding]:
     """Import a request, a capabilities document or an answer. After an error, nothing is added."""
     findings: list[Finding] = []
-    name = "MMCP" if source == STANDARD_INPUT else request_stem(Path(source).name)
+    name = "MMCP" if source == STANDARD_INPUT else unicode_name(request_stem(Path(source).name))
     try:
         document = answer.parse_document(read_bytes(source))
         with building.all_or_nothing():
@@ -76,6 +77,10 @@ def _capabilities(document: Any, into: Destination, findings: list[Finding]) -> 
 
 
 def _requests(name: str, document: Any, into: Destination, findings: list[Finding]) -> None:
+    # Validating a huge skeleton is slow, and no use if it cannot be built.
+    with suppress(LookupError, TypeError):
+        for request in document.get("requests", [document]):
+            armature.check_size(name, len(request["skeleton"]["joints"]))
     require_valid(document)
     for request in batch_items(document) if is_batch(document) else [document]:
         RequestImport(name, into.scene, request, into.folder, findings).run()

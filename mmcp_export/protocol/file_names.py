@@ -47,3 +47,8 @@ class Names:
 
 def request_stem(file_name: str) -> str:
     return re.sub(r"(\.mmcp)?(\.json)?$", "", file_name, count=1, flags=re.IGNORECASE)
+
+
+def unicode_name(name: str) -> str:
+    """A file's name as text that Blender can hold, even if its bytes are not UTF-8."""
+    return name.encode(errors="replace").decode()

@@ -13,6 +13,8 @@ from ..findings import Refusal, refusal
 
 _CURES = {
     errno.ENOSPC: "Free some space on the disk.",
+    errno.EDQUOT: "Free some space on the disk.",
+    errno.EFBIG: "Free some space on the disk, or raise the limit on a file's size.",
     errno.EACCES: "Choose a folder that you may write to.",
     errno.EPERM: "Choose a folder that you may write to.",
     errno.EROFS: "Choose a folder that you may write to.",
@@ -45,6 +47,13 @@ def write_text(path: Path, text: str) -> None:
         stream.write(text.encode("utf-8"))
         stream.flush()
         os.fsync(stream.fileno())
+
+
+def is_same_file(a: str | Path, b: str | Path) -> bool:
+    """Whether two paths lead to one file, also through a link, or will once it is written."""
+    with suppress(OSError, ValueError):
+        return Path(a).samefile(b)
+    return bool(str(a) and str(b)) and os.path.realpath(a) == os.path.realpath(b)
 
 
 def check_writable(path: Path) -> None:

@@ -57,6 +57,11 @@ def is_keyed(block: ID) -> bool:
 def named_action(name: str) -> Action:
     if action := by_name(bpy.data.actions, name):
         return cast(Action, action)
+    # Blender 4.2 and 4.3 add the object's name to that of a glTF take, and FBX puts it in front.
+    owners = [obj.name for obj in bpy.data.objects if obj.type == "ARMATURE"]
+    spellings = {f"{name}_{owner}" for owner in owners} | {f"{owner}|{name}" for owner in owners}
+    if len(found := [action for action in bpy.data.actions if action.name in spellings]) == 1:
+        return found[0]
     known = listed(action.name for action in bpy.data.actions)
     cure = f"The actions are {known}." if known else "This file has none."
     raise refusal("no-action", f'There is no action "{name}".', cure)
@@ -72,15 +77,20 @@ def slot_for(action: Action, rig: Object) -> "ActionSlot | None":
         fitting = _fitting(curves_of(action, slot), rig)
         return rig in slot.users(), slot.name_display == rig.name, len(fitting)
 
-    return max(slots, key=fitness, default=None)
+    return slots[0] if len(slots) == 1 else max(slots, key=fitness, default=None)
+
+
+def fit(action: Action, rig: Object) -> int:
+    """How many channels of `action` the rig has."""
+    return len(_fitting(curves_of(action, slot_for(action, rig)), rig))
 
 
 def moves(action: Action, rig: Object) -> bool:
     """Whether `action` has a channel that `rig` has too."""
-    return bool(_fitting(curves_of(action, slot_for(action, rig)), rig))
+    return any(_resolves(c, rig) for c in curves_of(action, slot_for(action, rig)))
 
 
-def actions_for(rig: Object) -> list[Action]:
+def actions_for(rig: Object, among: Iterable[Action] | None = None) -> list[Action]:
     """The actions that `rig` plays, and the others that are mostly about its bones."""
     data = rig.animation_data
     own = {player.action for player in players_of(data, muted=True)}
@@ -90,23 +100,37 @@ def actions_for(rig: Object) -> list[Action]:
         posing = [curve for curve in curves if curve.data_path.startswith("pose.bones[")]
         return 2 * len(_fitting(posing, rig)) > len(posing)
 
-    return [a for a in bpy.data.actions if (a in own and moves(a, rig)) or fits(a)]
+    among = bpy.data.actions if among is None else among
+    return [a for a in among if (a in own and moves(a, rig)) or fits(a)]
 
 
 def _fitting(curves: Iterable[FCurve], rig: Object) -> list[FCurve]:
-    def resolves(path: str) -> bool:
-        try:
-            rig.path_resolve(path)
-        except ValueError:
-            return False
-        return True
-
-    return [curve for curve in curves if resolves(curve.data_path)]
+    return [curve for curve in curves if _resolves(curve, rig)]
 
 
-def frames_of(action: Action, scene: Scene) -> tuple[int, int]:
-    """The whole scene frames that cover an action."""
-    first, last = (frame * time_stretch(scene) for frame in action.frame_range[:])
+def _resolves(curve: FCurve, rig: Object) -> bool:
+    try:
+        rig.path_resolve(curve.data_path)
+    except ValueError:
+        return False
+    return True
+
+
+def frames_of(action: Action, scene: Scene, rig: Object | None = None) -> tuple[int, int]:
+    """The whole scene frames that cover an action or, of one that others share, the rig's part."""
+    span = action.frame_range[:]
+    if rig and SLOTTED and len(action.slots) > 1 and not action.use_frame_range:
+        movers = [each for each in animators_of(rig) if isinstance(each, Object)]
+        slots = [
+            s
+            for s in action.slots
+            if any(s.name_display == m.name or m in s.users() for m in movers)
+        ]
+        ends = [
+            e for s in slots or action.slots for c in curves_of(action, s) for e in c.range()[:]
+        ]
+        span = (min(ends), max(ends)) if ends else span
+    first, last = (frame * time_stretch(scene) for frame in span)
     return math.floor(first + 0.01), max(math.ceil(last - 0.01), math.floor(first + 0.01))
 
 

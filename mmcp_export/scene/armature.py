@@ -109,14 +109,18 @@ def data_of(rig: Object) -> Armature:
     return cast(Armature, rig.data)
 
 
+def check_size(name: str, bones: int) -> None:
+    if bones > MAX_BONES:
+        message = f'"{name}" has {bones} bones, over the limit of {MAX_BONES}.'
+        raise refusal("too-large", message, "Use a rig that holds only the character.")
+
+
 def read_bones(rig: Object) -> Bones:
     bones = data_of(rig).bones
     if not bones:
         cure = "If it is linked, its library may be missing."
         raise refusal("no-bones", f'"{rig.name}" has no bones.', cure)
-    if len(bones) > MAX_BONES:
-        message = f'"{rig.name}" has {len(bones)} bones, over the limit of {MAX_BONES}.'
-        raise refusal("too-large", message, "Export a rig that holds only the character.")
+    check_size(rig.name, len(bones))
     listing = list(bones)
     names = tuple(bone.name for bone in listing)
     index = {name: number for number, name in enumerate(names)}

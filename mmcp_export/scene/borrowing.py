@@ -7,16 +7,8 @@ from typing import Any
 import bpy
 from bpy.types import ID, Action, FCurve, Object, Scene
 
-from ..findings import refusal
 from . import actions, current
 
-_AT_REST = {
-    "location": (0, 0, 0),
-    "rotation_euler": (0, 0, 0),
-    "rotation_quaternion": (1, 0, 0, 0),
-    "rotation_axis_angle": (0, 0, 1, 0),
-    "scale": (1, 1, 1),
-}
 _ANIMATED = ("objects", "armatures", "shape_keys", "curves", "cameras", "lights", "materials")
 
 
@@ -73,12 +65,12 @@ class _Channel:
         value = self.owner[self.name] if self._custom else getattr(self.owner, self.name)
         return value if isinstance(value, str) or not hasattr(value, "__len__") else tuple(value)
 
-    def neutral(self) -> Any:
-        """A bone's rest value or a custom property's default, or None for anything else."""
+    def default(self) -> Any:
+        """A custom property's default, or None for anything else."""
         if self._custom:
             default = self.owner.id_properties_ui(self.name).as_dict().get("default")
             return tuple(default) if isinstance(default, list) else default
-        return _AT_REST.get(self.name) if isinstance(self.owner, bpy.types.PoseBone) else None
+        return None
 
     def set(self, value: Any) -> None:
         if self.get() == value:
@@ -89,7 +81,7 @@ class _Channel:
             setattr(self.owner, self.name, value)
 
 
-def _channels(block: ID, curves: Iterable[FCurve]) -> Iterator[tuple[_Channel, Any]]:
+def channels(block: ID, curves: Iterable[FCurve]) -> Iterator[tuple[_Channel, Any]]:
     """The properties that the curves reach, with their values. A curve may reach nothing."""
     for path in {curve.data_path for curve in curves}:
         with suppress(ValueError, AttributeError, KeyError, TypeError):
@@ -100,7 +92,7 @@ def _channels(block: ID, curves: Iterable[FCurve]) -> Iterator[tuple[_Channel, A
 @contextmanager
 def keeping_values(curves: Iterable[tuple[ID, list[FCurve]]]) -> Iterator[None]:
     """Evaluating animation overwrites what a user has moved and not yet keyed."""
-    kept = [entry for block, own in curves for entry in _channels(block, own)]
+    kept = [entry for block, own in curves for entry in channels(block, own)]
     try:
         yield
     finally:
@@ -123,15 +115,12 @@ def playhead(scene: Scene) -> Iterator[None]:
 
 
 @contextmanager
-def playing(rig: Object, action: Action, *, alone: bool = True) -> Iterator[None]:
-    """The rig plays `action`: `alone`, or on top of its NLA as it would if assigned."""
-    slot = actions.slot_for(action, rig)
-    if not actions.moves(action, rig):
-        message = f'The action "{action.name}" has no channel of "{rig.name}".'
-        raise refusal("foreign-action", message, "Pick an action that was made for this rig.")
-    own = actions.all_curves(rig)
+def playing(rig: Object, action: Action | None, *, alone: bool = True) -> Iterator[None]:
+    """The object plays `action`: `alone`, or on top of its NLA as it would if assigned."""
+    slot = actions.slot_for(action, rig) if action else None
+    curves = actions.all_curves(rig) + (actions.curves_of(action, slot) if action else [])
     with ExitStack() as stack:
-        stack.enter_context(keeping_values([(rig, own + actions.curves_of(action, slot))]))
+        stack.enter_context(keeping_values([(rig, curves)]))
         if rig.animation_data is None:
             rig.animation_data_create()
             stack.callback(rig.animation_data_clear)
@@ -148,23 +137,9 @@ def playing(rig: Object, action: Action, *, alone: bool = True) -> Iterator[None
         for name in ("last_slot_identifier", "action_slot") if actions.SLOTTED else ():
             stack.callback(_put_back, data, name, getattr(data, name))
         stack.enter_context(setting(data, "action", action))
-        if actions.SLOTTED:
+        if slot:
             data.action_slot = slot
-        if alone:
-            _unplay(rig, own)
         yield
-
-
-def _unplay(rig: Object, curves: list[FCurve]) -> None:
-    """Undo what the rig's own animation has set, which depends on where the playhead is."""
-    first = {(c.data_path, c.array_index): c.evaluate(c.range()[0]) for c in reversed(curves)}
-    for channel, value in _channels(rig, curves):
-        if (neutral := channel.neutral()) is None and isinstance(value, tuple):
-            neutral = tuple(type(v)(first.get((channel.path, i), v)) for i, v in enumerate(value))
-        elif neutral is None and not isinstance(value, str):
-            neutral = type(value)(first.get((channel.path, 0), value))
-        with suppress(AttributeError, TypeError):
-            channel.set(neutral)
 
 
 def _put_back(owner: Any, name: str, value: Any) -> None:

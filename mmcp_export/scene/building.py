@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import ID, Collection, Object
+from bpy.types import ID, ArmatureEditBones, Collection, Object
 from mathutils import Matrix, Vector
 from mathutils.geometry import delaunay_2d_cdt
 
@@ -57,21 +57,8 @@ def new_armature(
 
     Without `axes`, a rotation matrix for each bone, the bones point at their children.
     """
-    _object_mode()
-    data = bpy.data.armatures.new(name)
-    rig = bpy.data.objects.new(name, data)
-    rig.show_in_front = True
-    _home().objects.link(rig)
-    layer = bpy.context.view_layer
-    assert layer
-    layer.update()
-    for obj in list(layer.objects.selected):
-        obj.select_set(False)
-    rig.select_set(True)
-    layer.objects.active = rig
-    with bpy.context.temp_override(active_object=rig, object=rig):
-        bpy.ops.object.mode_set(mode="EDIT")
-        made = [data.edit_bones.new(bone) for bone in bones]
+    with editing_new_armature(name) as (rig, edit_bones):
+        made = [edit_bones.new(bone) for bone in bones]
         for index, (bone, span) in enumerate(zip(made, _spans(parents, heads), strict=True)):
             bone.head, bone.tail = heads[index], heads[index] + span
             if axes is not None:
@@ -79,9 +66,26 @@ def new_armature(
                 bone.align_roll(axes[index, :, 2])
             if parents[index] != NONE:
                 bone.parent = made[parents[index]]
-        names = [bone.name for bone in made]
+        return rig, [bone.name for bone in made]
+
+
+@contextmanager
+def editing_new_armature(name: str) -> Iterator[tuple[Object, ArmatureEditBones]]:
+    """A new armature, alone selected, in Edit mode for the block."""
+    _object_mode()
+    data, layer = bpy.data.armatures.new(name), current.layer()
+    rig = bpy.data.objects.new(name, data)
+    rig.show_in_front = True
+    _home().objects.link(rig)
+    layer.update()
+    for obj in list(layer.objects.selected):
+        obj.select_set(False)
+    rig.select_set(True)
+    layer.objects.active = rig
+    with bpy.context.temp_override(active_object=rig, object=rig):
+        bpy.ops.object.mode_set(mode="EDIT")
+        yield rig, data.edit_bones
         bpy.ops.object.mode_set(mode="OBJECT")
-    return rig, names
 
 
 def _spans(parents: Sequence[int], heads: Array) -> list[Array]:

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.types import Action, Bone, Constraint, Object, PoseBone, bpy_struct
-from mathutils import Euler, Matrix, Quaternion
+from mathutils import Matrix
 
 from ..anatomy.bones import Bones
 from ..geometry import rotations
@@ -164,13 +164,13 @@ def _channels(bone: PoseBone, places: Array, turns: Array, animated: set[str]) -
     start = bone.path_from_id()
     if places.any() or any(bone.location[:]) or f"{start}.location" in animated:
         yield bone.name, f"{start}.location", places
-    name, values = _in_mode(bone.rotation_mode, turns)
+    name, values = in_mode(bone.rotation_mode, turns)
     yield bone.name, f"{start}.{name}", values
     if bone.scale[:] != (1, 1, 1) or f"{start}.scale" in animated:
         yield bone.name, f"{start}.scale", np.ones((1, 3))
 
 
-def _in_mode(mode: Any, turns: Array) -> tuple[str, Array]:
+def in_mode(mode: str, turns: Array) -> tuple[str, Array]:
     """Quaternions with w first, as the property and the values of a rotation mode."""
     if mode == "QUATERNION":
         return "rotation_quaternion", turns
@@ -178,10 +178,7 @@ def _in_mode(mode: Any, turns: Array) -> tuple[str, Array]:
         sine = length(turns[:, 1:])
         axes = np.where(sine[:, None] > 1e-9, rotations.unit(turns[:, 1:]), (0, 1, 0))
         return "rotation_axis_angle", np.column_stack([2 * np.arctan2(sine, turns[:, 0]), axes])
-    angles = [Euler((0, 0, 0), mode)]
-    for turn in turns.tolist():
-        angles.append(Quaternion(turn).to_euler(mode, angles[-1]))
-    return "rotation_euler", np.array([angle[:] for angle in angles[1:]])
+    return "rotation_euler", rotations.to_euler(turns[:, [1, 2, 3, 0]], mode)
 
 
 def overruled(rig: Object, names: list[str]) -> list[str]:

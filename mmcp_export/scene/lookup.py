@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import bpy
 from bpy.types import Collection, Object, Scene
+from mathutils import Matrix
 
 from ..findings import refusal
 
@@ -47,3 +48,11 @@ def unit_metres(scene: Scene) -> float:
 def markers_of(scene: Scene) -> list[tuple[int, str]]:
     """The timeline markers, less those that switch cameras."""
     return [(marker.frame, marker.name) for marker in scene.timeline_markers if not marker.camera]
+
+
+def unevaluated_world(obj: Object) -> Matrix:
+    """An object's world matrix, also when it is hidden and Blender has not evaluated it."""
+    if obj.constraints or obj.parent_type != "OBJECT":
+        return obj.matrix_world
+    above = unevaluated_world(obj.parent) @ obj.matrix_parent_inverse if obj.parent else Matrix()
+    return above @ obj.matrix_basis

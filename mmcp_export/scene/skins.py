@@ -12,6 +12,7 @@ from mathutils import Matrix
 from ..anatomy.skin import Skin
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
+from .lookup import unevaluated_world
 
 # Blender hands out weights one vertex at a time, so about this many are read.
 _MOST_VERTICES = 5000
@@ -142,7 +143,7 @@ def _in_armature(places: Array, part: _Part, rig: Object) -> Array:
 def _rest_matrix(obj: Object, rig: Object) -> Matrix:
     """From an object's space to the rig's, with no bone posed. Hidden objects are not evaluated."""
     if not _child_of(obj, rig):
-        return _unevaluated(rig).inverted_safe() @ _unevaluated(obj)
+        return unevaluated_world(rig).inverted_safe() @ unevaluated_world(obj)
     assert obj.parent
     own = obj.matrix_parent_inverse @ obj.matrix_basis
     if obj.parent != rig:
@@ -151,10 +152,3 @@ def _rest_matrix(obj: Object, rig: Object) -> Matrix:
     if bone is None or bone.use_relative_parent:
         return own
     return bone.matrix_local @ Matrix.Translation((0, bone.length, 0)) @ own
-
-
-def _unevaluated(obj: Object) -> Matrix:
-    if obj.constraints or obj.parent_type != "OBJECT":
-        return obj.matrix_world
-    above = _unevaluated(obj.parent) @ obj.matrix_parent_inverse if obj.parent else Matrix()
-    return above @ obj.matrix_basis

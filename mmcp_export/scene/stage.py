@@ -13,7 +13,7 @@ from bpy.types import ID, Action, Depsgraph, Driver, Object, Scene
 from ..anatomy.bones import Bones
 from ..findings import Finding, listed, warning
 from ..geometry.rotations import Array
-from . import actions, armature, borrowing, scratch
+from . import actions, armature, borrowing, clips, lookup, scratch
 
 Progress = Callable[[float], None]
 _SIMULATIONS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
@@ -27,8 +27,6 @@ class Samples:
     """The rig's world matrix."""
     pose: Array
     """Bone matrices in the armature's space."""
-    props: Array
-    """The world matrices of the other objects."""
 
 
 @contextmanager
@@ -47,7 +45,9 @@ def staged(
         bones = armature.read_bones(rig)
         stack.enter_context(borrowing.setting(rig.data, "pose_position", "POSE"))
         if action:
-            stack.enter_context(borrowing.playing(rig, action, alone=alone))
+            stack.enter_context(
+                clips.alone(rig, action) if alone else borrowing.playing(rig, action, alone=False)
+            )
         yield Stage(rig, scene, bones, props, stack)
 
 
@@ -58,13 +58,17 @@ class Stage:
         self.rig, self.bones, self.props = rig, bones, list(props)
         self._home, self._stack = scene, stack
         self._instancers = armature.instancers_of(rig, scene)
-        self._objects = [rig, *self._instancers, *props]
+        moving = [index for index, obj in enumerate(props) if _may_move(obj)]
+        self._moving = {index: place for place, index in enumerate(moving)}
+        self._props_seen: dict[float, Array] = {}
+        self._still = np.array([lookup.unevaluated_world(obj) for obj in props]).reshape(-1, 4, 4)
+        self._objects = [rig, *self._instancers, *(props[index] for index in self._moving)]
         self._blocks = actions.animators_of(*self._objects)
         animated = filter(None, (getattr(block, "animation_data", None) for block in self._blocks))
         self._scripted = [c for data in animated for c in data.drivers if _needs_python(c.driver)]
         self._simulated_to = math.inf if any(map(_is_simulated, self._blocks)) else None
         self._scene: Scene | None = None
-        self._seen: dict[float, tuple[Array, Array, Array]] = {}
+        self._seen: dict[float, tuple[Array, Array]] = {}
         self._order = np.zeros(0, int)
 
     def at(self, frame: float) -> Samples:
@@ -78,15 +82,26 @@ class Stage:
         """The `bones` on each of `frames`."""
         world = np.empty((len(frames), 4, 4))
         pose = np.empty((len(frames), len(bones), 16), np.float32)
-        props = np.empty((len(frames), len(self.props), 4, 4))
         columns = None
         for row, frame in enumerate(frames):
-            world[row], flat, props[row] = self._seen.get(frame) or self._visit(frame)
+            world[row], flat = self._seen.get(frame) or self._visit(frame)
             columns = self._order[list(bones)] if columns is None else columns
             pose[row] = flat[columns]
             if progress and row % 32 == 31:
                 progress(row / len(frames))
-        return Samples(world, pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3), props)
+        return Samples(world, pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3))
+
+    def moves(self, prop: int) -> bool:
+        return prop in self._moving
+
+    def prop(self, prop: int, frames: Sequence[float]) -> Array:
+        """The world matrices of one prop. A frame that has been visited is not visited again."""
+        if not self.moves(prop):
+            return np.tile(self._still[prop], (len(frames), 1, 1))
+        for frame in frames:
+            if frame not in self._props_seen:
+                self._visit(frame)
+        return np.array([self._props_seen[frame][self._moving[prop]] for frame in frames])
 
     def findings(self) -> Iterator[Finding]:
         yield from actions.slot_findings(self.rig)
@@ -96,7 +111,7 @@ class Stage:
             cure = "If you trust the file, allow its scripts with {allow_scripts}."
             yield warning("drivers-need-scripts", message, cure)
 
-    def _visit(self, frame: float) -> tuple[Array, Array, Array]:
+    def _visit(self, frame: float) -> tuple[Array, Array]:
         graph = self._step(frame)
         rig: Any = self.rig.evaluated_get(graph)
         posed, count = rig.pose.bones, len(self.bones.names)
@@ -107,8 +122,10 @@ class Stage:
         flat[count, ::5] = 1
         posed.foreach_get("matrix", flat[:count].reshape(-1))
         world = armature.world_matrix(rig, (obj.evaluated_get(graph) for obj in self._instancers))
-        props = np.array([obj.evaluated_get(graph).matrix_world for obj in self.props])
-        return world, flat, props.reshape(-1, 4, 4)
+        if self._moving:
+            shown = (self.props[index].evaluated_get(graph) for index in self._moving)
+            self._props_seen[frame] = np.array([obj.matrix_world for obj in shown])
+        return world, flat
 
     def _step(self, frame: float) -> Depsgraph:
         if self._scene is None:
@@ -160,6 +177,15 @@ class Stage:
         self._stack.enter_context(borrowing.playhead(self._home))
         self._home.collection.objects.link(self._stack.enter_context(scratch.anchor(self._objects)))
         self._scene = self._home
+
+
+def _may_move(obj: Object | None) -> bool:
+    """An object that nothing moves is read once, and not on every frame."""
+    if obj is None:
+        return False
+    ruled = obj.animation_data or obj.constraints or obj.rigid_body or obj.parent_type != "OBJECT"
+    on_a_path = obj.parent and obj.parent.type == "CURVE"
+    return bool(ruled or on_a_path or _has_handlers() or _may_move(obj.parent))
 
 
 def _has_handlers() -> bool:

@@ -68,7 +68,7 @@ def _heading(box: UILayout, context: Context, stored: Stored) -> None:
         paragraph(box, context, finding.message, "ERROR")
     if not now.upright:
         paragraph(box, context, "The body is not upright", "ERROR")
-    start = timeline_of(current.scene(context), now.settings).start
+    start = timeline_of(owner_of(stored), current.scene(context), now.settings).start
     if (
         data_of(owner_of(stored)).pose_position == "REST"
         or owner_of(stored).mode == "EDIT"
