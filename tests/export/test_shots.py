@@ -320,3 +320,30 @@ def test_the_users_scene_is_not_stepped(dancer, export):
     export("--armature", "Hero", "--reference")
     bpy.context.view_layer.update()
     assert skin.name not in updated
+
+
+def box(collection, location, size):
+    bpy.ops.mesh.primitive_cube_add(size=1, location=location)
+    made = bpy.context.object
+    made.scale = size
+    collection.objects.link(made)
+
+
+@pytest.mark.parametrize(
+    "seat", [((0, 0.1, 0.43), (0.5, 0.5, 0.04)), ((0, 0.1, 0.22), (0.5, 0.5, 0.45))]
+)
+def test_the_ground_is_the_floor_and_not_the_chair(hero, export, seat):
+    room = bpy.data.collections.new("Room")
+    box(room, (0, 0, -0.5), (20, 20, 1))
+    box(room, *seat)
+    (ground,) = export("--ground", "Room").constraints("ground_height")
+    assert {height for _, _, height in ground["points"]} == {0}
+
+
+def test_a_route_climbs_what_is_in_its_way(hero, export):
+    room = bpy.data.collections.new("Room")
+    box(room, (0, 0, -0.5), (20, 20, 1))
+    box(room, (0, -3, 0.29), (3, 2, 0.62))
+    rigs.add_curve([(0, 0, 0), (0, -6, 0)])
+    (ground,) = export("--ground", "Room", "--curve", "Path").constraints("ground_height")
+    assert all(y == pytest.approx(0.6 * (2 < z < 4), abs=1e-5) for _, z, y in ground["points"])
