@@ -1,8 +1,8 @@
 """Print the speed of export, preview, batch and import, as ratios from one run.
 
-python scripts/benchmark.py [export] [scaling] [rigify] [import] [batch]
+python scripts/benchmark.py [export] [scaling] [rigify] [import] [batch] [files] [shot]
 
-The memory rows need Linux.
+The memory rows need Linux, and some rows need MMCP_SHARED.
 """
 
 import json
@@ -25,13 +25,18 @@ import benchmark_scenes as scenes  # noqa: E402
 import bpy  # noqa: E402
 
 import mmcp_export  # noqa: E402
+from mmcp_export.batch.scene_requests import export_file  # noqa: E402
+from mmcp_export.cli import arguments, exporting  # noqa: E402
 from mmcp_export.cli.terminal import silenced  # noqa: E402
 from mmcp_export.formats import opening  # noqa: E402
+from mmcp_export.importer.pipeline import Destination, bring_in  # noqa: E402
+from mmcp_export.protocol.files import write_text  # noqa: E402
 from mmcp_export.ui import overlay, session  # noqa: E402
 
 OPERATORS: Any = bpy.ops
 CONTEXT: Any = bpy.context
 BATCH_FILES = 200
+WILD = Path(os.environ.get("MMCP_SHARED", "/"), "wild")
 Rows = Iterator[str]
 
 
@@ -109,13 +114,19 @@ def scaling_rows(folder: Path) -> Rows:
         scenes.animated_rig(*size)
         files = [small, saved(folder / "large.blend")]
         (base, bare_base), (ours, bare) = best_in(files, partial(export, folder), step_frames)
-        yield ratio(f"{case} / the first row", ours, base, "at most", 12)
+        most = 12 if "frames" in case else round(bare / bare_base, 1)
+        yield ratio(f"{case} / the first row", ours, base, "at most", most)
         times = f"{bare:.3g} s / {bare_base:.3g} s"
         yield f"| {case}: the bare loop's own growth | {bare / bare_base:.3g}× | | | {times} |"
         if sys.platform == "linux":
-            line = [sys.executable, __file__, "--memory-of", str(folder)]
-            said = subprocess.run(line, capture_output=True, text=True, check=True).stdout
-            yield row(f"{case}: peak memory above Blender's", float(said), " MB", "at most", 300)
+            yield row(
+                f"{case}: peak memory above Blender's", memory_above(folder), " MB", "at most", 300
+            )
+
+
+def memory_above(folder: Path) -> float:
+    line = [sys.executable, __file__, "--memory-of", str(folder)]
+    return float(subprocess.run(line, capture_output=True, text=True, check=True).stdout)
 
 
 def memory_of(folder: Path) -> float:
@@ -228,12 +239,78 @@ def batch_rows(folder: Path) -> Rows:
         )
 
 
+def file_rows(folder: Path) -> Rows:
+    """The whole job in a worker that has started: file in, request out."""
+
+    def whole(path: Path, *more: str) -> None:
+        args = arguments.parse(["export", str(path), "-o", str(folder / "a.json"), *more])
+        for item in export_file(path, exporting.options_of(args, None)).items:
+            write_text(folder / "a.json", item.text or "")
+
+    def just_open(importer: Any, path: Path) -> None:
+        opening.empty_scene()
+        importer(filepath=str(path))
+
+    scenes.animated_rig(60, 1000)
+    OPERATORS.export_anim.bvh(filepath=str(path := folder / "a.bvh"), frame_start=1, frame_end=1000)
+    path = WILD / "animated_drawings_dance.bvh" if WILD.is_dir() else path
+    ours, theirs = best(
+        partial(whole, path, "--reference"),
+        partial(just_open, OPERATORS.import_anim.bvh, path),
+        rounds=3,
+    )
+    yield ratio(
+        "A BVH of 1,000 frames, file to request / its importer alone", ours, theirs, "at most", 1
+    )
+    if WILD.is_dir():
+        path = WILD / "kaykit_barbarian.glb"
+        ours, theirs = best(
+            partial(whole, path), partial(just_open, OPERATORS.import_scene.gltf, path), rounds=3
+        )
+        yield ratio(
+            "A glTF of 76 takes: its importer alone / file to request", theirs, ours, "at least", 3
+        )
+    head, _, rows = (folder / "a.bvh").read_text().partition("Frames: 1000")
+    timing, first = rows.splitlines()[1:3]
+    (path := folder / "long.bvh").write_text(
+        f"{head}Frames: 100001\n{timing}\n" + f"{first[:600]}\n" * 100001
+    )
+    yield row(
+        "Refusing a BVH of 100,001 frames",
+        best(partial(whole, path), rounds=1)[0],
+        " s",
+        "at most",
+        2,
+    )
+    joint = {"parent": "0", "rest_translation": [0, 0, 1], "rest_rotation": [0, 0, 0, 1]}
+    skeleton = {"joints": [{"name": str(number), **joint} for number in range(20_001)]}
+    (path := folder / "wide.json").write_text(json.dumps({"skeleton": skeleton}))
+    (seconds,) = best(partial(bring_in, path, Destination(CONTEXT.scene, folder)), rounds=1)
+    yield row("Refusing a request of 20,001 joints", seconds, " s", "at most", 2)
+
+
+def shot_rows(folder: Path) -> Rows:
+    files = []
+    for count in (100, 1000):
+        scenes.add_waypoints(scenes.animated_rig(21, 1000), count)
+        files.append(saved(folder / f"{count}.blend"))
+    (few,), (many,) = best_in(files, partial(export, folder, False))
+    yield ratio("1,000 waypoints / 100", many, few, "at most", 12)
+    if sys.platform == "linux":
+        scenes.add_terrain(scenes.animated_rig(21, 300))
+        saved(folder / "large.blend")
+        case = "Ground of a million faces: peak memory above Blender's"
+        yield row(case, memory_above(folder), " MB", "at most", 500)
+
+
 CASES = {
     "export": export_rows,
     "scaling": scaling_rows,
     "import": import_rows,
     "batch": batch_rows,
     "rigify": rigify_rows,
+    "files": file_rows,
+    "shot": shot_rows,
 }
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from example import add_rig, human_layout
+from example import add_object, add_rig, human_layout
 
 from mmcp_export.formats import opening
 from mmcp_export.geometry import rotations
@@ -50,6 +50,21 @@ def add_heavy_mesh(rig: Any) -> None:
     skin.modifiers.new("Armature", "ARMATURE").object = rig
     skin.modifiers.new("Subdivision", "SUBSURF")
     skin.modifiers.new("Smooth", "SMOOTH")
+    select_only(rig)
+
+
+def add_waypoints(rig: Any, count: int) -> None:
+    rig.mmcp.path = "WAYPOINTS"
+    for number in range(count):
+        point = rig.mmcp.waypoints.add()
+        point.frame = 1 + number * 1000 // count
+        point.target = add_object(f"Stop {number}", location=(0, -point.frame / 30, 0))
+
+
+def add_terrain(rig: Any) -> None:
+    bpy.ops.mesh.primitive_grid_add(x_subdivisions=1000, y_subdivisions=1000, size=200)
+    rig.mmcp.ground, rig.mmcp.path = bpy.data.collections.new("Ground"), "TRAVEL"
+    rig.mmcp.ground.objects.link(bpy.context.object)
     select_only(rig)
 
 
