@@ -18,6 +18,8 @@ from .diagnosis import stands
 _ALONG = 0.7
 # Feet are on the floor within this share of the height.
 _NEAR_THE_FLOOR = 0.15
+# Only the tallest poses are judged as a rest pose, since that is slow.
+_JUDGED = 4
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ def stood_up(
         findings.append(info("up-chosen", message, "If that is wrong, set {up}."))
     if stands(character) and character.anatomy.up == character.upright:
         return Standing(bones, up, tuple(findings))
-    scores = {frame: _straightness(rebuilt, bones.posed(pose), up) for frame, pose in poses.items()}
+    level = AXES[character.upright]
+    tallest = sorted(poses.items(), key=lambda item: -np.ptp(item[1][:, :3, 3] @ level))[:_JUDGED]
+    scores = {frame: _straightness(rebuilt, bones.posed(pose), up) for frame, pose in tallest}
     frame = max(scores, key=lambda frame: scores[frame])
     if scores[frame] and stands(character) and character.anatomy.facing.confidence != "weak":
         bones, message = _raised(character), "At rest the body lies down, so its rest was stood up."
