@@ -14,6 +14,7 @@ CURING_SETTINGS = frozenset(
         *("armature", "forward", "up", "bones", "rest_rotations", "scale", "height", "roles"),
         *("rest_frame", "frames", "action", "path", "key_poses", "key_frames", "pins", "ground"),
         *("model", "capabilities", "leaders", "allow_scripts"),
+        *("token", "online", "allow_http", "timeout"),
     }
 )
 _NAMED = re.compile(r"{(\w+)}")

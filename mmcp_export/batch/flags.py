@@ -5,6 +5,7 @@ import shlex
 from ..findings import Finding
 
 _FLAGS = {"roles": "role", "leaders": "map"}
+_NOT_OURS = {"token": "the variable MMCP_TOKEN", "online": "Blender's --online-mode"}
 _PLACEHOLDERS = {"scale": "F", "height": "METRES", "rest_frame": "N", "action": "NAME"}
 _SWITCHED_OFF = {"key_poses": "none", "pins": "", "ground": ""}
 
@@ -14,6 +15,8 @@ def with_flags(finding: Finding) -> Finding:
 
 
 def _flag(setting: str, value: object) -> str:
+    if setting in _NOT_OURS:
+        return _NOT_OURS[setting]
     name = _FLAGS.get(setting, setting).replace("_", "-")
     if setting in _SWITCHED_OFF:
         return f"--no-{name}" if value == _SWITCHED_OFF[setting] else f"--{name}"

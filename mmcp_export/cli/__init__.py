@@ -6,8 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from ..findings import Refusal, error, refusal
-from ..protocol.server import is_address
+from ..findings import Refusal, error
 from . import arguments, terminal
 
 INTERRUPTED = 130
@@ -24,13 +23,8 @@ def _run(argv: Sequence[str], online: bool) -> int:
         args = arguments.parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
+    args.online = online
     try:
-        if not online and (
-            args.command == "send" or is_address(vars(args).get("capabilities") or "")
-        ):
-            raise refusal(
-                "offline", "Blender's online access is off.", "Start it with --online-mode."
-            )
         with _stopping_cleanly():
             # Loaded by name, so that a command that does not need Blender does not start it.
             return int(importlib.import_module(f".{args.module}", __name__).run(args))

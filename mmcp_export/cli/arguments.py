@@ -115,6 +115,17 @@ def _overwrites(args: Namespace) -> str | None:
 def _capabilities(parser: _ActionsContainer, purpose: str) -> None:
     summary = f"a server's /capabilities, {purpose}"
     parser.add_argument("--capabilities", metavar="FILE|URL", help=summary)
+    _allow_http(parser)
+
+
+def _allow_http(parser: _ActionsContainer) -> None:
+    summary = "send the token to another computer over plain http"
+    parser.add_argument("--allow-http", action="store_true", help=summary)
+
+
+def _timeout(parser: _ActionsContainer, summary: str) -> None:
+    summary += " (default: 600)"
+    parser.add_argument("--timeout", type=_SECONDS, default=600.0, metavar="SECONDS", help=summary)
 
 
 def _output(parser: ArgumentParser, summary: str) -> None:
@@ -210,13 +221,7 @@ def _model(group: _ArgumentGroup) -> None:
 def _batch(group: _ArgumentGroup) -> None:
     add = group.add_argument
     add("--jobs", type=between(1, 256, int), default=1, metavar="N", help="worker processes")
-    add(
-        "--timeout",
-        type=_SECONDS,
-        default=600.0,
-        metavar="SECONDS",
-        help="for a file (default: 600)",
-    )
+    _timeout(group, "for a file, or a server")
     add("--skip-existing", action="store_true", help="redo only what has changed")
     add("--shard", type=values.shard, metavar="I/N", help="do the Ith of N parts, counting from 1")
     add("--report", type=Path, metavar="FILE", help="write what happened as JSON")
@@ -234,6 +239,7 @@ def _validate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="a request or batch body, a folder, a glob, or -")
     _capabilities(parser, "to check against")
+    _timeout(parser, "for a server")
     add("--strict", action="store_true", help="make warnings fail")
     add("--json", action="store_true", help="print the findings as JSON")
 
@@ -250,7 +256,9 @@ def _send(parser: ArgumentParser) -> None:
     add("request", metavar="REQUEST", help="a request or batch body, or - for standard input")
     add("--server", required=True, metavar="URL", help="a token is read from MMCP_TOKEN")
     _output(parser, "the .gltf file for the answer")
-    add("--timeout", type=_SECONDS, default=600.0, metavar="SECONDS", help="default: 600")
+    add("--job", metavar="PATH", help="pick up a job that the server has accepted")
+    _timeout(parser, "for the whole command")
+    _allow_http(parser)
 
 
 def _import(parser: ArgumentParser) -> None:

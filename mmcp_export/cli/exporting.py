@@ -23,7 +23,7 @@ from .overrides import capabilities_document, overrides_of
 
 REPORT_VERSION = 1
 _NO_EFFECT = {
-    *("inputs", "output", "capabilities", "jobs", "timeout"),
+    *("inputs", "output", "capabilities", "jobs", "timeout", "online", "allow_http"),
     *("skip_existing", "shard", "report", "verbose"),
 }
 
@@ -64,7 +64,7 @@ class _Run:
         self.args, self.batch = args, len(sources) > 1 or bool(args.shard)
         self.results: dict[Source, Result] = {}
         self.passed_over: dict[Source, Result] = {}
-        self._document = capabilities_document(args.capabilities)
+        self._document = capabilities_document(args)
         self._options = options = options_of(args, self._document)
         self._outputs, self._one_file = outputs.Outputs(options, sources), options.is_one_file
         self._bundler = Bundler(options) if args.bundle else None

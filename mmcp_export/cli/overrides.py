@@ -5,9 +5,11 @@ from typing import Any
 
 from ..character.settings import Block
 from ..findings import Refusal
-from ..protocol import server
+from ..protocol.addresses import is_address
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.json_input import read_json
+from ..protocol.server import Server
+from . import terminal
 
 _SETTINGS = (
     "forward",
@@ -80,17 +82,22 @@ def _block(given: dict[str, Any]) -> Block | None:
     return None
 
 
-def capabilities_document(source: str | None) -> Any:
-    """The sound document in a file or at a server, or None without a `source`."""
-    if source is None:
+def server_of(args: Namespace, address: str) -> Server:
+    server = Server(address, args.timeout, allow_http=args.allow_http, online=args.online)
+    terminal.tell("", server.findings())
+    return server
+
+
+def capabilities_document(args: Namespace) -> Any:
+    """The sound document in the file or at the server that `--capabilities` names, if it does."""
+    if (source := args.capabilities) is None:
         return None
-    if server.is_address(source):
-        document = server.fetch_capabilities(source)
+    if is_address(source):
+        document = server_of(args, source).capabilities()
     else:
         try:
             document = read_json(source).value
         except Refusal as refused:
-            hint = " (an address starts with http:// or https://)" if ":" in source[2:] else ""
-            raise refused.about(f"--capabilities{hint}") from None
+            raise refused.about("--capabilities") from None
     parse_capabilities(document)
     return document

@@ -1,53 +1,66 @@
 """`mmcp-export send`: validate a request, send it, and save the answer."""
 
 import json
+import shlex
 from argparse import Namespace
-from pathlib import Path
+from contextlib import closing
 from typing import Any
 
-from ..findings import Refusal, failed, refusal
-from ..protocol import answer, server
+from ..findings import Refusal, failed, info
+from ..protocol import answer
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.files import check_writable, write_text
+from ..protocol.server import Call, Server
 from ..protocol.validation.documents import is_batch, validate
 from . import terminal
+from .overrides import server_of
 from .validating import judged
 
 
 def run(args: Namespace) -> int:
     body, findings = judged(args.request, None)
-    if not failed(findings):
-        check_writable(args.output)
-        findings = validate(body, parse_capabilities(server.fetch_capabilities(args.server)))
-    terminal.tell(args.request, findings)
     if failed(findings):
+        terminal.tell(args.request, findings)
         return 1
-    reply = server.generate(args.server, body, args.timeout)
-    if not is_batch(body):
-        _save(reply, args.output)
-        return 0
-    results = reply.get("results") if isinstance(reply, dict) else None
-    if not isinstance(results, list) or len(results) != len(body["requests"]):
-        raise refusal("bad-answer", "The server did not answer each request of the batch.")
-    code = 0
-    for number, result in enumerate(results, 1):
+    server = server_of(args, args.server)
+    check_writable(args.output)
+    if not args.job:
+        findings = validate(body, parse_capabilities(server.capabilities()))
+        terminal.tell(args.request, findings)
+        if failed(findings):
+            return 1
+    answers = answer.answers_in(_reply(server, body, args), body, server)
+    for number, each in enumerate(answers, 1):
+        path, subject = args.output, ""
+        if is_batch(body):
+            path, subject = (
+                path.with_stem(f"{path.stem}-{number:03}"),
+                f"{args.request}: request {number}",
+            )
+        if isinstance(each, Refusal):
+            terminal.tell(subject, each.findings)
+        else:
+            write_text(path, json.dumps(each) + "\n")
+            terminal.tell(subject, answer.notes_of(each))
+            terminal.say(f"Wrote {path}")
+    return int(any(isinstance(each, Refusal) for each in answers))
+
+
+def _reply(server: Server, body: Any, args: Namespace) -> Any:
+    with closing(Call(server, body, args.job)) as call:
         try:
-            _save(_gltf_of(result), args.output.with_stem(f"{args.output.stem}-{number:03}"))
-        except Refusal as refused:
-            terminal.tell(f"{args.request}: request {number}", refused.findings)
-            code = 1
-    return code
-
-
-def _gltf_of(result: Any) -> Any:
-    result = result if isinstance(result, dict) else {}
-    if isinstance(problem := result.get("error"), dict):
-        raise server.server_refusal(problem.get("code"), problem.get("message"))
-    return result.get("gltf")
-
-
-def _save(gltf: Any, path: Path) -> None:
-    if not answer.is_gltf(gltf):
-        raise refusal("bad-answer", "The server's answer is not glTF.", "Check the address.")
-    write_text(path, json.dumps(gltf) + "\n")
-    terminal.say(f"Wrote {path}")
+            return call.wait()
+        except (Refusal, KeyboardInterrupt) as stop:
+            if call.job and (call.unfinished or isinstance(stop, KeyboardInterrupt)):
+                words = (
+                    args.request,
+                    "--server",
+                    server.address,
+                    "-o",
+                    str(args.output),
+                    "--job",
+                    call.job,
+                )
+                cure = f"To pick it up again: mmcp-export send {shlex.join(words)}"
+                terminal.tell("", [info("job-waiting", "The server has accepted the job.", cure)])
+            raise

@@ -18,7 +18,7 @@ REPORT_VERSION = 1
 
 
 def run(args: Namespace) -> int:
-    document = capabilities_document(args.capabilities)
+    document = capabilities_document(args)
     capabilities = None if document is None else parse_capabilities(document)
     entries = []
     for source in inputs.expand(args.files, (".json",)):

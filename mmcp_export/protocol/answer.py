@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..findings import Refusal, refusal
+from ..findings import Finding, Refusal, info, refusal
 from .json_input import parse_json
-from .server import client
+from .server import Server, client
 
 MAX_JOINT_FRAMES = 20_000_000
 _EXTENSION = "MMCP_motion"
@@ -53,11 +53,19 @@ def read_samples(document: Any) -> list[Sample]:
         if frames * len(document["nodes"]) > MAX_JOINT_FRAMES:
             message = f"The answer is over the limit of {MAX_JOINT_FRAMES} joint poses."
             raise refusal("too-large", message)
+        _check_buffers(document)
         rests = {n.get("name"): n.get("rotation", (0, 0, 0, 1)) for n in document["nodes"]}
         with np.errstate(all="ignore"):
             return [_sample(motion, rests) for motion in client().parse_gltf_samples(document)]
     except _DAMAGE as problem:
         raise _damaged(problem) from None
+
+
+def _check_buffers(document: Any) -> None:
+    """The client reads what there is of a buffer that is cut short."""
+    for buffer in document.get("buffers", []):
+        if len(buffer.get("uri", "").partition(",")[2]) * 3 // 4 < buffer.get("byteLength", 0):
+            raise ValueError("a buffer is cut short")
 
 
 def _sample(motion: Any, rests: dict[str, Any]) -> Sample:
@@ -84,3 +92,43 @@ def _sample(motion: Any, rests: dict[str, Any]) -> Sample:
 def _damaged(problem: Exception) -> Refusal:
     cause = f"{problem} is missing" if isinstance(problem, KeyError) else problem
     return refusal("bad-answer", f"The answer is damaged: {cause}.", "Ask the server again.")
+
+
+def answers_in(reply: Any, body: Any, server: Server) -> list[Any]:
+    """For each request of `body`, an answer that has been read through, or else a `Refusal`."""
+    results: Any = [{"gltf": reply}]
+    if "requests" in body:
+        results = reply.get("results") if isinstance(reply, dict) else None
+        if not isinstance(results, list) or len(results) != len(body["requests"]):
+            raise refusal("bad-answer", "The server did not answer each request of the batch.")
+    return [_checked(result if isinstance(result, dict) else {}, server) for result in results]
+
+
+def _checked(result: dict[str, Any], server: Server) -> Any:
+    if isinstance(problem := result.get("error"), dict):
+        return server.refusal(problem)
+    gltf = result.get("gltf")
+    if not is_gltf(gltf) or not _extension(gltf):
+        return refusal("bad-answer", "The server's answer holds no motion.", "Check the address.")
+    try:
+        read_samples(gltf)
+    except Refusal as refused:
+        return refused
+    return gltf
+
+
+def _extension(document: Any) -> dict[str, Any]:
+    extensions = document.get("extensions")
+    found = extensions.get(_EXTENSION) if isinstance(extensions, dict) else None
+    return found if isinstance(found, dict) else {}
+
+
+def notes_of(document: Any) -> list[Finding]:
+    """What the server has to say about a sound answer."""
+    owners = [_extension(document), *_extension(document).get("samples", [])]
+    lists = (owner.get("notes") for owner in owners if isinstance(owner, dict))
+    notes = [note for found in lists if isinstance(found, list) for note in found]
+    texts = (note.get("message", note) if isinstance(note, dict) else note for note in notes)
+    return [
+        info("server-note", f"The server says: {text}") for text in dict.fromkeys(map(str, texts))
+    ][:20]

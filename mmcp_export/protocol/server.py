@@ -1,20 +1,29 @@
-"""Talk to a server through the official client."""
+"""Ask a server, and wait for it without being held by it."""
 
 import importlib
+import json
 import os
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
-from ..findings import Refusal, refusal
+import numpy as np
 
-TOKEN_VARIABLE = "MMCP_TOKEN"
-RETRIES = 3
-_RETRYABLE = (429, 503, 504)
-_LONGEST_WAIT = 30.0
+from ..findings import Finding, Refusal, error, refusal, warning
+from . import addresses, network_child
+from .addresses import TOKEN_VARIABLE
+
+DEFAULT_TIMEOUT = 600.0
+_POLL_SECONDS = 0.005
 _CURES = {
-    "auth_required": f"Put a valid token in the environment variable {TOKEN_VARIABLE}.",
+    "auth_required": "Give a valid token with {token}.",
     "connection_failed": "Check the address, and that the server is running.",
 }
 
@@ -27,67 +36,134 @@ def client() -> Any:
         raise refusal("no-client", "This needs the official MMCP client.", cure) from None
 
 
-def is_address(source: str) -> bool:
-    return source.lower().startswith(("http://", "https://"))
+@dataclass
+class Server:
+    """One deadline holds for all that is asked of it."""
+
+    address: str
+    timeout: float = DEFAULT_TIMEOUT
+    token: str = field(default="", repr=False)
+    """With none, the environment's."""
+    allow_http: bool = False
+    online: bool = True
+
+    def __post_init__(self) -> None:
+        self.address, self.deadline = addresses.base_of(self.address), time.time() + self.timeout
+        self.token = (self.token or os.environ.get(TOKEN_VARIABLE, "")).strip()
+        self.is_local = addresses.is_local(self.address)
+        if not (self.token.isascii() and self.token.isprintable()):
+            raise refusal("bad-token", "The token holds characters that no token has.")
+        if not (self.online or self.is_local):
+            raise refusal("offline", "Blender's online access is off.", "Allow it with {online}.")
+
+    @property
+    def withholds_token(self) -> bool:
+        safe = self.is_local or self.allow_http or self.address.lower().startswith("https:")
+        return bool(self.token) and not safe
+
+    def findings(self) -> Iterator[Finding]:
+        if self.withholds_token:
+            message = "The token is not sent, since plain http would show it to the network."
+            yield warning("token-withheld", message, "Use https, or {allow_http}.")
+
+    def capabilities(self) -> Any:
+        with closing(Call(self)) as call:
+            return call.wait()
+
+    def refusal(self, problem: Any) -> Refusal:
+        """An error in the server's own words, less our token if it repeats that."""
+        details = problem.get("details") if isinstance(problem.get("details"), dict) else {}
+        about = [str(problem.get("code"))]
+        about += [f"request {details['request_id']}"] if details.get("request_id") else []
+        if isinstance(wait := details.get("retry_after"), int | float):
+            about.append(f"it asks for a wait of {wait:g} s")
+        cure = _CURES.get(about[0], "")
+        found = [
+            error(
+                "server-error", self._hidden(f"{problem.get('message')} ({', '.join(about)})"), cure
+            )
+        ]
+        for entry in _field_errors(details)[:20]:
+            place = entry.get("loc") if isinstance(entry.get("loc"), list) else []
+            path = "".join(
+                f"[{p}]" if isinstance(p, int) else f".{p}" for p in place if p != "body"
+            )
+            found.append(
+                error(
+                    "server-error",
+                    self._hidden(str(entry.get("msg"))),
+                    path=self._hidden(f"${path}"),
+                )
+            )
+        return Refusal(*found)
+
+    def _hidden(self, text: str) -> str:
+        return text.replace(self.token, "[token]") if self.token else text
 
 
-def fetch_capabilities(address: str, *, retries: int = RETRIES) -> Any:
-    base, token = _base(address), _token()
-    return _retrying(
-        lambda _: client().get_capabilities(base, use_cache=False, access_token=token), retries
-    )
+def _field_errors(details: dict[str, Any]) -> list[Any]:
+    lists = (details.get(key) for key in ("errors", "fields"))
+    return [e for found in lists if isinstance(found, list) for e in found if isinstance(e, dict)]
 
 
-def generate(address: str, body: Any, timeout: float) -> Any:
-    """The server's answer. A job that was accepted is asked for again, never started again."""
-    base, token = _base(address), _token()
+class Call:
+    """A question that is on its way, in a child process. With no `body`, for the capabilities."""
 
-    def ask(job: str | None) -> Any:
-        if job:
-            return client().poll_job(base, job, timeout=timeout, access_token=token)
-        return client().generate(base, body, timeout=timeout, access_token=token)
-
-    return _retrying(ask, RETRIES)
-
-
-def server_refusal(code: object, message: object) -> Refusal:
-    """An error in the server's own words, less our token if it repeats that."""
-    text = f"{message} ({code})"
-    text = text.replace(token, "[token]") if (token := _token()) else text
-    return refusal("server-error", text, _CURES.get(str(code), ""))
-
-
-def _retrying(ask: Callable[[str | None], Any], retries: int) -> Any:
-    job, tries = None, 0
-    while True:
+    def __init__(self, server: Server, body: Any = None, job: str | None = None) -> None:
+        packages = Path(client().__file__).parents[2], Path(np.__file__).parents[1]
+        self.server, self._job = server, job
+        self.unfinished = False
+        """Whether it failed while an accepted job may still be running."""
+        self._folder = Path(tempfile.mkdtemp(prefix="mmcp-"))
+        order = {"address": server.address, "deadline": server.deadline, "body": body, "job": job}
+        order |= {"local": server.is_local, "local_only": not server.online}
+        environment = {
+            **os.environ,
+            "PYTHONPATH": os.pathsep.join(map(str, packages)),
+            "OPENBLAS_NUM_THREADS": "1",
+            TOKEN_VARIABLE: "" if server.withholds_token else server.token,
+        }
         try:
-            return ask(job)
-        except client().MmcpError as problem:
-            details = problem.details
-            if details.get("status") not in _RETRYABLE or tries == retries:
-                raise server_refusal(problem.code, problem) from None
-            job = details.get("location") if details.get("phase") == "poll" else None
-            asked = details.get("retry_after")
-            wait = asked if isinstance(asked, int | float) and asked >= 0 else 0.5 * 2**tries
-        time.sleep(min(wait, _LONGEST_WAIT))
-        tries += 1
+            (self._folder / "order").write_text(json.dumps(order))
+            with (self._folder / "log").open("wb") as log:
+                line = [sys.executable, "-P", "-B", network_child.__file__, str(self._folder)]
+                self._process = subprocess.Popen(
+                    line, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
+                )
+        except OSError as problem:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise refusal("system-error", f"The server cannot be asked: {problem}.") from None
 
+    @property
+    def job(self) -> str | None:
+        """Where the server keeps the job, once it has accepted it."""
+        with suppress(OSError):
+            self._job = json.loads((self._folder / "job").read_text())
+        return self._job
 
-def _base(address: str) -> str:
-    address = address.strip()
-    try:
-        parts = urlsplit(address)
-        sound = is_address(address) and parts.hostname and parts.port != 0
-    except ValueError:
-        sound = False
-    if not sound or "@" in parts.netloc or parts.query or parts.fragment:
-        message = "A server's address is http:// or https://, a host, and no password or query."
-        raise refusal("bad-address", message, f"A token goes in {TOKEN_VARIABLE}.")
-    return address.rstrip("/").removesuffix("/capabilities").removesuffix("/generate")
+    def is_over(self) -> bool:
+        return self._process.poll() is not None or time.time() > self.server.deadline
 
+    def wait(self) -> Any:
+        """The server's JSON. This returns at once when the call is over."""
+        while not self.is_over():
+            time.sleep(_POLL_SECONDS)
+        late = time.time() > self.server.deadline - 0.1
+        with suppress(OSError):
+            result = json.loads((self._folder / "result").read_text())
+            if "value" in result:
+                return result["value"]
+            self.unfinished = result["unfinished"]
+            if not late:
+                raise self.server.refusal(result["error"])
+        self.unfinished = True
+        if late:
+            message = f"The server did not answer within {self.server.timeout:g} s."
+            raise refusal("timeout", message, "If it is only slow, raise {timeout}.")
+        said = (self._folder / "log").read_text(errors="replace").strip().rpartition("\n")[2]
+        raise self.server.refusal({"code": "transport", "message": said or "The call was cut off"})
 
-def _token() -> str | None:
-    token = os.environ.get(TOKEN_VARIABLE, "").strip()
-    if not (token.isascii() and token.isprintable()):
-        raise refusal("bad-token", f"{TOKEN_VARIABLE} holds characters that no token has.")
-    return token or None
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        shutil.rmtree(self._folder, ignore_errors=True)

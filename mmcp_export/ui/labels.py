@@ -9,6 +9,10 @@ _ELSEWHERE = {
     "armature": "a click in the viewport",
     "allow_scripts": "Auto Run Python Scripts in the Preferences",
     "capabilities": "Fetch under Model",
+    "token": "Token under Model",
+    "online": "Allow Online Access in the Preferences",
+    "allow_http": "Token over Plain HTTP in the Preferences",
+    "timeout": "Timeout in the Preferences",
     "frames": "Own Range",
     "key_frames": "Poses: Chosen Frames",
 }

@@ -8,9 +8,9 @@ import bpy
 from bpy.types import AddonPreferences, Context, Event, Menu, Operator
 
 from ..character.stored_settings import stored_capabilities
-from ..protocol import server
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.json_input import read_json
+from ..protocol.server import Server
 from ..scene import current
 from ..scene.declaring import declared, props
 from ..scene.properties import Stored, settings_of
@@ -28,12 +28,19 @@ class MMCP_AP_preferences(AddonPreferences):
     bl_idname = _ADDON
 
     server: str = props.StringProperty(
-        name="Server",
-        description=f"The MMCP server's address. A token is read from {server.TOKEN_VARIABLE}",
+        name="Server", description="The MMCP server's address, such as 127.0.0.1:8000"
+    )
+    timeout: int = props.IntProperty(
+        name="Timeout", description="Seconds to wait for the server", default=600, min=1
+    )
+    allow_http: bool = props.BoolProperty(
+        name="Token over Plain HTTP",
+        description="Send the token to another computer without encryption",
     )
 
     def draw(self, context: Context) -> None:
-        layout_of(self).prop(self, "server")
+        for name in ("server", "timeout", "allow_http"):
+            layout_of(self).prop(self, name)
 
 
 def preferences(context: Context) -> Any:
@@ -56,17 +63,15 @@ class MMCP_OT_fetch(Edit):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        if not bpy.app.online_access:
-            cls.poll_message_set("Online access is off. Allow it in Preferences > System > Network")
-        elif not getattr(preferences(context), "server", "").strip():
+        if not getattr(preferences(context), "server", "").strip():
             cls.poll_message_set("Type the server's address first")
-        else:
-            return super().poll(context)
-        return False
+            return False
+        return super().poll(context)
 
     def edit(self, context: Context, stored: Stored) -> None:
-        # Waiting to try again would freeze the window, and the button is there to press again.
-        _store(self, stored, server.fetch_capabilities(preferences(context).server, retries=0))
+        own = preferences(context)
+        server = Server(own.server, 10, allow_http=own.allow_http, online=bpy.app.online_access)
+        _store(self, stored, server.capabilities())
 
 
 @declared
