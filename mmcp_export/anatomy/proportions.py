@@ -13,6 +13,7 @@ from ..geometry.tree import Tree
 from .body_plan import Kind
 from .bones import bones_at
 from .facing import Facing
+from .feet import Foot, feet_of
 from .named_limbs import ARM, LEG, SIDES
 from .roles import find_anatomy
 
@@ -31,12 +32,16 @@ class Body:
     """The direction of a shin or forearm that has no joint at its end, where it is known."""
     vouched: bool = False
     """Whether the user or the file says that it is a humanoid."""
+    skin: dict[str, Array] = field(default_factory=dict)
+    """The points of the mesh on each hand and foot, by role."""
+    origin: float = 0.0
+    """The height of the armature's own origin."""
 
     @cached_property
     def tree(self) -> Tree:
         return Tree(self.figure.parents)
 
-    @property
+    @cached_property
     def orientation(self) -> Array:
         """The turn from standing upright and facing +Z to the rest pose."""
         up = self.up
@@ -71,17 +76,15 @@ class Body:
     def limb_length(self, parts: tuple[str, ...]) -> float:
         return float(sum(length(np.array(self.long_bones(s, parts))).sum() for s in SIDES) / 2)
 
+    @cached_property
+    def feet(self) -> dict[str, Foot]:
+        """For each side that has a foot."""
+        return feet_of(self)
+
     def hip_height(self) -> float:
         """How high the hip joints are when the body stands on straight legs."""
-        leg = self.limb_length(LEG)
-        feet = [self.roles[role] for side in SIDES if (role := f"{side}_foot") in self.roles]
-        if not feet:
-            return leg
-        levels = self.figure.positions[:, 1]
-        ankle = min(levels[feet])
-        sole = min(levels[joint] for foot in feet for joint in self.tree.below(foot))
-        on_the_floor = -0.02 * leg < sole < 0.15 * leg
-        return leg + float(ankle if on_the_floor else ankle - sole)
+        ankles = [foot.height for foot in self.feet.values()]
+        return self.limb_length(LEG) + (float(np.mean(ankles)) if ankles else 0.0)
 
 
 def body_of(figure: Figure) -> tuple[Body, Facing]:

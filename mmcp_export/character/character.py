@@ -74,7 +74,7 @@ class Character:
         self.rest = placed @ np.concatenate([bones.matrices, np.eye(4)[None]])[self.columns]
         self._undo_rest = rotations.inverted(self.rest[:, :3, :3])
         self._undo_hips = rotations.inverted(bones.matrices[self.anatomy.roles["hips"], :3, :3])
-        self.body = self._body(tree, placed[:3, :3])
+        self.body = self._body(tree, placed)
         self.figure = self.body.figure
 
     def skeleton(self) -> Skeleton:
@@ -139,8 +139,8 @@ class Character:
             up = -AXES[usual_forward(self.anatomy.up)] * along
         return up
 
-    def _body(self, tree: Tree, placed: Array) -> Body:
-        bones, roles = self.bones, self.anatomy.roles
+    def _body(self, tree: Tree, placed_whole: Array) -> Body:
+        bones, roles, placed = self.bones, self.anatomy.roles, placed_whole[:3, :3]
         joint_of = {NONE: NONE, **{bone: joint for joint, bone in enumerate(self.columns)}}
         # Real bones claim their names before an added root does.
         added = self.columns[0] == len(bones.names)
@@ -156,8 +156,23 @@ class Character:
                 pointing[joint_of[lower]] = placed @ bones.directions[lower]
         cast = {role: joint_of[bone] for role, bone in roles.items() if bone in joint_of}
         cast = mirrored(cast) if rotations.determinant(placed) < 0 else cast
+        skin = {
+            role: bones.skin_on(tree.below(self.columns[joint])) @ placed.T + placed_whole[:3, 3]
+            for role, joint in cast.items()
+            if role.endswith(("hand", "foot"))
+        }
         forward, up = unit(placed @ self.anatomy.facing.forward), unit(placed @ self.own_up)
-        return Body(figure, self.anatomy.kind, cast, forward, up, pointing, self.anatomy.vouched)
+        return Body(
+            figure,
+            self.anatomy.kind,
+            cast,
+            forward,
+            up,
+            pointing,
+            self.anatomy.vouched,
+            skin,
+            float(placed_whole[1, 3]),
+        )
 
     def _height(self, world: Array) -> float:
         """From sole to crown at rest."""

@@ -6,9 +6,10 @@ from ..character.mapping import retarget_between
 from ..findings import Finding, info, refusal, warning
 from ..geometry.kinematics import joint_positions
 from ..geometry.tree import NONE
+from ..motion.planting import Track
 from ..motion.retarget import Retarget
 from ..protocol.capabilities import Model
-from .shot import Clip, Keys, Shot, Track
+from .shot import Clip, Keys, Shot
 
 
 def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Finding]) -> Shot:

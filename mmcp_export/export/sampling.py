@@ -18,11 +18,12 @@ from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array, length
 from ..geometry.routes import Route
 from ..geometry.tree import NONE
+from ..motion.planting import Track
 from ..scene import actions, armature, lookup, shapes
 from ..scene.ground import ground_below
 from ..scene.stage import Progress, Stage
 from . import key_frames, mismatch, root_path, segments
-from .shot import Clip, Keys, Segment, Shot, Track
+from .shot import Clip, Keys, Segment, Shot
 
 # The ground is measured at steps of this share of the character's height.
 _GROUND_STEP = 0.15

@@ -6,6 +6,7 @@ from ..anatomy.proportions import Body
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
+from ..motion.planting import Track
 from ..protocol.request import JsonObject, Skeleton
 
 
@@ -34,15 +35,6 @@ class Keys:
     frames: list[int]
     motion: Motion
     places: Array
-
-
-@dataclass(frozen=True)
-class Track:
-    """Where a pinned joint is to be."""
-
-    joint: int
-    frames: list[int]
-    positions: Array
 
 
 @dataclass(frozen=True)

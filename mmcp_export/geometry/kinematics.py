@@ -37,9 +37,12 @@ class Motion:
     """Each joint's turn since rest, in world axes: (frames, joints, 4)."""
     root: Array
     """The root's position: (frames, 3)."""
+    slides: Array | None = None
+    """How far each joint has left its place on its parent, along the parent's axes at rest."""
 
     def at(self, rows: Array | list[int]) -> "Motion":
-        return Motion(self.turns[rows], self.root[rows])
+        slides = None if self.slides is None else self.slides[rows]
+        return Motion(self.turns[rows], self.root[rows], slides)
 
 
 def local_turns(figure: Figure, turns: Array) -> Array:
@@ -59,7 +62,8 @@ def world_turns(figure: Figure, local: Array) -> Array:
 
 def joint_positions(figure: Figure, motion: Motion) -> Array:
     """Forward kinematics: where every joint is on every frame."""
-    positions = rotations.rotate(motion.turns[:, list(figure.parents)], figure.offsets)
+    offsets = figure.offsets if motion.slides is None else figure.offsets + motion.slides
+    positions = rotations.rotate(motion.turns[:, list(figure.parents)], offsets)
     positions[:, 0] = motion.root
     for joints, parents in _generations(figure):
         positions[:, joints] += positions[:, parents]

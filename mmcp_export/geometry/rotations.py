@@ -153,3 +153,21 @@ def to_euler(quaternions: Array, order: str) -> Array:
     )
     track = np.where((np.cumsum(change < stay) % 2 == 1)[:, None], other, angles)
     return np.asarray(np.unwrap(np.concatenate([before[:1], track]), axis=0)[1:])
+
+
+def slerp(a: Array, b: Array, shares: Array) -> Array:
+    """The turns that are `shares` of the shortest way from `a` to `b`."""
+    step = multiply(inverse(a), b)
+    step = np.where(step[..., 3:] < 0, -step, step)
+    angle = 2 * np.arctan2(length(step[..., :3]), step[..., 3])
+    return multiply(a, about(step[..., :3], angle * shares))
+
+
+def angle_about(axis: Array, start: Array, end: Array) -> Array:
+    """Radians about a unit `axis`, from where `start` points to where `end` does."""
+    along = np.sum(start * axis, axis=-1) * np.sum(end * axis, axis=-1)
+    return np.asarray(
+        np.arctan2(
+            np.sum(np.cross(start, end) * axis, axis=-1), np.sum(start * end, axis=-1) - along
+        )
+    )

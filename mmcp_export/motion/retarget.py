@@ -3,19 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
+from ..anatomy.hands import digits_of, thumb_side
 from ..anatomy.named_limbs import ARM, LEG, SIDES
 from ..anatomy.names import hints
 from ..anatomy.proportions import Body
 from ..geometry import rotations
 from ..geometry.kinematics import Motion, joint_positions
-from ..geometry.rotations import Array, length
+from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import NONE
 
-_WIDE_STANCE = math.radians(14)
+# Relaxed hands differ by less than the first. More than the second is a misread thumb.
+_OTHER_PALM = math.radians(40), math.radians(135)
 _LIMBS = [(side, parts) for side in SIDES for parts in (LEG, ARM)]
 
 
@@ -132,11 +133,18 @@ class Retarget:
                     rotations.between(rotations.rotate(turn, own), other), turn
                 )
                 fixed[target.roles[f"{side}_{part}"]] = turn
-            # A hand goes on from its forearm, but a foot lies flat in both rest poses.
-            if parts == LEG and f"{side}_foot" in target.roles:
-                rolls = _splay(source, side), rotations.inverse(_splay(target, side))
-                fixed[target.roles[f"{side}_foot"]] = reduce(
-                    rotations.multiply, (rolls[0], whole, rolls[1])
+            # A hand goes on from its forearm, but a foot is matched as it lies flat.
+            if parts == ARM:
+                roll = _palm_roll(source, target, side, turn)
+                fixed[target.roles[f"{side}_forearm"]] = rotations.multiply(roll, turn)
+            elif side in target.feet:
+                flat = (
+                    source.feet[side].flat
+                    if side in source.feet
+                    else rotations.inverse(source.orientation)
+                )
+                fixed[target.roles[f"{side}_foot"]] = rotations.multiply(
+                    rotations.inverse(flat), target.feet[side].flat
                 )
         for joint, parent in enumerate(target.figure.parents):
             fixed.setdefault(joint, fixed.get(parent, whole))
@@ -154,12 +162,18 @@ class Retarget:
         return aims
 
 
-def _splay(body: Body, side: str) -> Array:
-    """The roll of a foot at rest. Mocap spreads its legs wide, and the feet tip with them."""
-    left, up, forward = rotations.to_matrix(body.orientation).T
-    shin = body.long_bones(side, LEG)[1]
-    angle = math.atan2(shin @ left, -shin @ up)
-    return rotations.about(forward, angle if abs(angle) > _WIDE_STANCE else 0.0)
+def _palm_roll(source: Body, target: Body, side: str, turn: Array) -> Array:
+    """The roll about the forearm that makes the palms agree, where they plainly do not."""
+    ours, theirs = thumb_side(target, side), thumb_side(source, side)
+    if ours is None or theirs is None:
+        return rotations.IDENTITY
+    axis, own = unit(source.long_bones(side, ARM)[1]), rotations.rotate(turn, ours[0])
+    angle = math.atan2(np.cross(own, theirs[0]) @ axis, own @ theirs[0])
+    if not (ours[1] and theirs[1]):
+        # A mitten at rest is turned forward, if at all, and not back.
+        sign = (1 if side == "left" else -1) * (-1 if ours[1] else 1)
+        angle = sign * ((sign * angle + math.pi / 4) % math.pi - math.pi / 4)
+    return rotations.about(axis, angle if _OTHER_PALM[0] < abs(angle) < _OTHER_PALM[1] else 0.0)
 
 
 def _spread(source: Body, target: Body, low: str, high: str) -> dict[int, int]:
@@ -185,7 +199,7 @@ def _column(body: Body, low: str, high: str) -> tuple[list[int], Array]:
 
 def _fingers(source: Body, target: Body, side: str) -> dict[int, int]:
     """Leaders for the fingers, when both hands have the same number of them."""
-    own, other = _digits(target, side), _digits(source, side)
+    own, other = digits_of(target, side), digits_of(source, side)
     if len(own) != len(other):
         return {}
     return {
@@ -193,22 +207,3 @@ def _fingers(source: Body, target: Body, side: str) -> dict[int, int]:
         for fingers in zip(own, other, strict=True)
         for joint, leader in zip(*fingers, strict=False)
     }
-
-
-def _digits(body: Body, side: str) -> list[list[int]]:
-    """Each finger from its knuckle on: the thumb first, then the others away from it."""
-    tree, places = body.tree, body.figure.positions
-    hand = body.roles.get(f"{side}_hand", NONE)
-    digits = []
-    for joint in tree.children[hand] if hand != NONE else ():
-        # A thumb may hang from the first bone of the palm.
-        starts = tree.children[joint] if len(tree.children[joint]) > 1 else [joint]
-        digits += [tree.below(start) for start in starts if tree.children[start]]
-    if len(digits) < 2:
-        return []
-    thumb = min(digits, key=lambda digit: float(length(places[digit[-1]] - places[hand])))
-    fingers = []
-    for digit in (digit for digit in digits if digit is not thumb):
-        to_base, to_next = length(np.diff(places[[hand, *digit[:2]]], axis=0))
-        fingers.append(digit[1:] if to_base < to_next else digit)
-    return [thumb, *sorted(fingers, key=lambda f: float(length(places[f[0]] - places[thumb[-1]])))]

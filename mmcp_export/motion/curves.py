@@ -1,0 +1,77 @@
+"""Small tools for values over time. Rows are frames."""
+
+import math
+
+import numpy as np
+
+from ..geometry import rotations
+from ..geometry.kinematics import Figure, Motion, local_turns, world_turns
+from ..geometry.rotations import Array
+
+
+def ease(shares: Array) -> Array:
+    """From 0 to 1, starting and ending at rest."""
+    shares = np.clip(shares, 0, 1)
+    return np.asarray(shares * shares * (3 - 2 * shares))
+
+
+def runs(flags: Array) -> list[range]:
+    """The stretches on which `flags` hold."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], flags.astype(int), [0]]))).tolist()
+    return [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def smoothed(values: Array, width: float) -> Array:
+    """Blurred over about `width` frames each way. The ends keep their value and their slope."""
+    reach = min(math.ceil(3 * width), len(values) - 1)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 1e-6)) ** 2)
+    edges = [(reach, reach)] + [(0, 0)] * (values.ndim - 1)
+    padded = np.pad(values, edges, mode="reflect", reflect_type="odd")
+    return np.asarray(np.apply_along_axis(np.convolve, 0, padded, kernel / kernel.sum(), "valid"))
+
+
+def envelope(values: Array, width: float) -> Array:
+    """A smooth curve that is nowhere below `values`, and near them."""
+    reach = max(round(width), 1)
+    kernel = np.hanning(2 * reach + 3)[1:-1]
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(values, 2 * reach, "edge"), 2 * reach + 1
+    )
+    return np.convolve(windows.max(axis=1), kernel / kernel.sum(), "valid")
+
+
+def eased_outward(spans: list[range], count: int, width: float) -> Array:
+    """For each span a row of weights: 1 within it, and fading outside it, before the next one."""
+    frames, rows = np.arange(count), np.zeros((len(spans), count))
+    for index, span in enumerate(spans):
+        before = span[0] - spans[index - 1][-1] if index else width
+        after = spans[index + 1][0] - span[-1] if spans[index + 1 :] else width
+        outside = np.maximum(
+            (span[0] - frames) / min(before, width), (frames - span[-1]) / min(after, width)
+        )
+        rows[index] = 1 - ease(outside)
+    return rows
+
+
+def between_rows(values: Array, places: Array) -> Array:
+    """`values` at fractional rows."""
+    before, after, shares = _neighbours(len(values), places)
+    shares = shares.reshape(-1, *[1] * (values.ndim - 1))
+    return np.asarray(values[before] * (1 - shares) + values[after] * shares)
+
+
+def motion_between(figure: Figure, motion: Motion, places: Array) -> Motion:
+    """The motion at fractional rows, each joint turning on its parent as in glTF."""
+    before, after, shares = _neighbours(len(motion.root), places)
+    if not shares.any():
+        return motion.at(before)
+    local = local_turns(figure, motion.turns)
+    turns = world_turns(figure, rotations.slerp(local[before], local[after], shares[:, None]))
+    slides = None if motion.slides is None else between_rows(motion.slides, places)
+    return Motion(turns, between_rows(motion.root, places), slides)
+
+
+def _neighbours(count: int, places: Array) -> tuple[Array, Array, Array]:
+    places = np.clip(np.round(places, 5), 0, count - 1)
+    before = places.astype(int)
+    return before, np.minimum(before + 1, count - 1), places - before
