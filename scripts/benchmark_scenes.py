@@ -27,12 +27,16 @@ def animated_rig(bones: int, frames: int) -> Any:
         layout[f"Finger{number}"] = parent, (x, y, 1.0), (x + sign * 0.02, y, 1.0)
     rig = add_rig(layout)
     times, chance = np.arange(1, frames + 1), np.random.default_rng(0)
-    channels = [("Hips", 'pose.bones["Hips"].location', np.outer(times, (0, 0, 0.01)))]
+    channels = [
+        keying.Channel("Hips", 'pose.bones["Hips"].location', np.outer(times, (0, 0, 0.01)))
+    ]
     for bone in rig.pose.bones:
         angles = 0.4 * np.sin(times * chance.uniform(0.05, 0.2))
         turns = rotations.about(np.tile(chance.normal(size=3), (frames, 1)), angles)
         channels.append(
-            (bone.name, bone.path_from_id("rotation_quaternion"), turns[:, [3, 0, 1, 2]])
+            keying.Channel(
+                bone.name, bone.path_from_id("rotation_quaternion"), turns[:, [3, 0, 1, 2]]
+            )
         )
     keying.assign(rig, keying.new_action("Dance", rig, times, channels))
     return rig

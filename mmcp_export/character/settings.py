@@ -77,6 +77,10 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
     """The request's `options`, under their wire names."""
 
+    root_motion: Literal["auto", "hips", "root", "object", "inplace"] = "auto"
+    plant_feet: bool = True
+    blend: int = 0
+
     @property
     def is_sized(self) -> bool:
         return bool(self.height or self.scale != 1 or self.scale_given)

@@ -51,6 +51,9 @@ def stored_settings(rig: Object) -> Settings:
         capabilities=stored_capabilities(own.capabilities),
         leaders={entry.joint: entry.bone for entry in own.leaders if entry.joint and entry.bone},
         options=_options(own),
+        root_motion=choice(own.root_motion),
+        plant_feet=own.plant_feet,
+        blend=own.blend,
     )
 
 

@@ -84,9 +84,11 @@ def _channels(joint: Joint, bone: PoseBone, rows: Array) -> Iterator[keying.Chan
             )
             turns, order = rotations.multiply(turns, turn), order + key[0].upper()
     if any(key.endswith("position") for key in joint.channels):
-        yield bone.name, bone.path_from_id("location"), (places - joint.offset) @ axes
+        yield keying.Channel(
+            bone.name, bone.path_from_id("location"), (places - joint.offset) @ axes
+        )
     if order:
         setattr(bone, "rotation_mode", "".join(dict.fromkeys(order + "XYZ")))  # noqa: B010
         own = np.column_stack([turns[:, 3], turns[:, :3] @ axes])
         name, values = keying.in_mode(bone.rotation_mode, own)
-        yield bone.name, bone.path_from_id(name), values
+        yield keying.Channel(bone.name, bone.path_from_id(name), values)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 Player = AnimData | NlaStrip
 # Blender 4.4 gave an action a slot for each data-block that it animates.
 SLOTTED = hasattr(bpy.types, "ActionSlot")
+GENERATED, UNKEYED = "mmcp_take", "mmcp_unkeyed"
+"""Custom properties of the actions that we make: a take, and the values that lie under takes."""
 _CONSTANT = 0
 
 
@@ -101,11 +103,19 @@ def actions_for(rig: Object, among: Iterable[Action] | None = None) -> list[Acti
         return 2 * len(_fitting(posing, rig)) > len(posing)
 
     among = bpy.data.actions if among is None else among
+    among = (action for action in among if not action.get(UNKEYED))
     return [a for a in among if (a in own and moves(a, rig)) or fits(a)]
 
 
 def _fitting(curves: Iterable[FCurve], rig: Object) -> list[FCurve]:
     return [curve for curve in curves if _resolves(curve, rig)]
+
+
+def leads_to_number(rig: Object, path: str) -> bool:
+    try:
+        return isinstance(rig.path_resolve(path), int | float)
+    except ValueError:
+        return False
 
 
 def _resolves(curve: FCurve, rig: Object) -> bool:
@@ -167,7 +177,7 @@ def key_times(blocks: Iterable[ID], scene: Scene, span: tuple[int, int]) -> Arra
 
 def _keys(player: Player, first: float, last: float) -> Array:
     found = {}
-    for curve in played_curves(player):
+    for curve in () if player.action and player.action.get(UNKEYED) else played_curves(player):
         points = curve.keyframe_points
         if points and not curve.mute:
             places, shapes = np.empty(2 * len(points), np.float32), np.empty(len(points), np.int32)

@@ -1,11 +1,11 @@
 """Borrow a piece of the user's scene, and give it back on every exit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import bpy
-from bpy.types import ID, Action, FCurve, Object, Scene
+from bpy.types import ID, Action, AnimData, FCurve, Object, Scene
 
 from . import actions, current
 
@@ -140,6 +140,23 @@ def playing(rig: Object, action: Action | None, *, alone: bool = True) -> Iterat
         if slot:
             data.action_slot = slot
         yield
+
+
+def leave_tweak_mode(data: AnimData) -> None:
+    """Without fitting the strip to its action, as Blender would."""
+    with ExitStack() as stack:
+        for strip in actions.strips_of(data, muted=True) if data.use_tweak_mode else ():
+            stack.enter_context(setting(strip, "use_sync_length", False))
+        data.use_tweak_mode = False
+
+
+def like(value: Any, path: str, numbers: Mapping[tuple[str, int], float]) -> Any:
+    """A property's `value`, with whichever of its parts `numbers` has."""
+    if isinstance(value, tuple):
+        return tuple(
+            type(part)(numbers.get((path, index), part)) for index, part in enumerate(value)
+        )
+    return value if isinstance(value, str) else type(value)(numbers.get((path, 0), value))
 
 
 def _put_back(owner: Any, name: str, value: Any) -> None:

@@ -37,6 +37,23 @@ def all_or_nothing() -> Iterator[None]:
         raise
 
 
+@contextmanager
+def keeping_selection() -> Iterator[None]:
+    layer = current.layer()
+    active, selected = layer.objects.active, list(layer.objects.selected)
+    mode: Any = active.mode if active else "OBJECT"
+    try:
+        yield
+    finally:
+        _object_mode()
+        layer.update()
+        for obj in layer.objects:
+            obj.select_set(obj in selected)
+        layer.objects.active = active
+        if mode != "OBJECT":
+            bpy.ops.object.mode_set(mode=mode)
+
+
 def _blocks() -> set[ID]:
     return {block for kind in _ADDED for block in getattr(bpy.data, kind)}
 

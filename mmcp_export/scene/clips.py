@@ -111,14 +111,11 @@ def _at_rest(obj: Object) -> Iterator[None]:
         # A switch goes back to its default, and anything else to its first key.
         first = {(c.data_path, c.array_index): c.evaluate(c.range()[0]) for c in reversed(curves)}
         for channel, value in borrowing.channels(obj, curves):
-            if (neutral := channel.default()) is None and isinstance(value, tuple):
-                neutral = tuple(
-                    type(v)(first.get((channel.path, i), v)) for i, v in enumerate(value)
-                )
-            elif neutral is None and not isinstance(value, str):
-                neutral = type(value)(first.get((channel.path, 0), value))
+            neutral = channel.default()
             with suppress(AttributeError, TypeError):
-                channel.set(neutral)
+                channel.set(
+                    borrowing.like(value, channel.path, first) if neutral is None else neutral
+                )
         yield
 
 

@@ -1,27 +1,22 @@
 """Write poses as a new action, in bulk."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Action, Bone, Constraint, Object, PoseBone, bpy_struct
+from bpy.types import Action, Bone, FCurveKeyframePoints, Object, PoseBone
 from mathutils import Matrix
 
 from ..anatomy.bones import Bones
 from ..geometry import rotations
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE
+from ..motion.fewer_keys import Fit
 from . import actions
 from .armature import data_of
 
-_LINEAR = 1
-_PLAIN_PLAYBACK = {
-    "use_tweak_mode": False,
-    "action_blend_type": "REPLACE",
-    "action_influence": 1,
-    "action_extrapolation": "HOLD",
-}
+_LINEAR, _FREE = 1, 0
 _OBJECT_CHANNELS = (
     "location",
     "rotation_euler",
@@ -29,8 +24,15 @@ _OBJECT_CHANNELS = (
     "rotation_axis_angle",
     "scale",
 )
-Channel = tuple[str, str, Array]
-"""A group, a data path, and a row of values for each frame, or one row for all."""
+
+
+class Channel(NamedTuple):
+    group: str
+    path: str
+    values: Array
+    """A row for each frame, or one row for all. A column that is not a number gets no curve."""
+    fit: Fit | None = None
+    """Fewer keys than frames."""
 
 
 def new_action(name: str, owner: Object, frames: Array, channels: list[Channel]) -> Action:
@@ -39,55 +41,44 @@ def new_action(name: str, owner: Object, frames: Array, channels: list[Channel])
     if actions.SLOTTED:
         strip: Any = action.layers.new("Layer").strips.new(type="KEYFRAME")
         holder = strip.channelbag(action.slots.new("OBJECT", owner.name), ensure=True)
-    groups = {group: holder.groups.new(group) for group in dict.fromkeys(c[0] for c in channels)}
-    shapes = np.full(len(frames), _LINEAR, np.int32)
-    for group, path, values in channels:
-        points = np.empty((len(values), 2), np.float32)
-        points[:, 0] = frames[: len(values)]
-        for index, column in enumerate(values.T):
+    groups = {group: holder.groups.new(group) for group in dict.fromkeys(c.group for c in channels)}
+    for group, path, values, fit in channels:
+        rows = fit.rows if fit else np.arange(len(values))
+        for index in np.flatnonzero(~np.isnan(values[0])).tolist():
             curve = holder.fcurves.new(path, index=index)
-            curve.group = groups[group]
-            points[:, 1] = column
-            curve.keyframe_points.add(len(values))
-            curve.keyframe_points.foreach_set("co", points.reshape(-1))
-            curve.keyframe_points.foreach_set("interpolation", shapes[: len(values)])
+            curve.group, points = groups[group], curve.keyframe_points
+            keys = np.column_stack([frames[rows], values[rows, index]]).astype(np.float32)
+            points.add(len(keys))
+            points.foreach_set("co", keys.reshape(-1))
+            if fit:
+                _set_handles(points, keys, fit.before[:, index], fit.after[:, index])
+            else:
+                points.foreach_set("interpolation", np.full(len(keys), _LINEAR, np.int32))
             curve.update()
     return action
 
 
-def assign(owner: Object, action: Action) -> list[str]:
-    """Make `action` the one that plays, and name the settings that were in its way.
+def _set_handles(points: FCurveKeyframePoints, keys: Array, before: Array, after: Array) -> None:
+    thirds = np.diff(keys[:, 0], prepend=keys[0, 0] - 1, append=keys[-1, 0] + 1) / 3
+    for side, times, values in (("left", -thirds[:-1], before), ("right", thirds[1:], after)):
+        points.foreach_set(f"handle_{side}_type", np.full(len(keys), _FREE, np.int32))
+        handles = np.column_stack([keys[:, 0] + times, values]).astype(np.float32)
+        points.foreach_set(f"handle_{side}", handles.reshape(-1))
 
-    The action that it replaces stays in the file.
-    """
+
+def assign(owner: Object, action: Action) -> None:
+    """Make one of our own actions the one that plays."""
     data = owner.animation_data or owner.animation_data_create()
     assert data
-    wanted: list[tuple[bpy_struct, str, object]] = [
-        (data, name, value) for name, value in _PLAIN_PLAYBACK.items()
-    ]
-    wanted += [(track, "is_solo", False) for track in data.nla_tracks]
-    changed = []
-    for holder, name, value in wanted:
-        if getattr(holder, name) != value:
-            setattr(holder, name, value)
-            changed.append(holder.bl_rna.properties[name].name)
-    if data.action and data.action.users == 1:
-        data.action.use_fake_user = True
     data.action = action
     if actions.SLOTTED:
         data.action_slot = actions.first_slot(action)
-    return changed
 
 
-def held_object(rig: Object, frame: float) -> list[Channel]:
-    """Keys that hold the object as it is on `frame`, where its present animation moves it."""
+def object_paths(rig: Object) -> list[str]:
+    """The object's own transforms that its animation moves."""
     moved = {curve.data_path for curve in actions.all_curves(rig)}
-    paths = [path for name in _OBJECT_CHANNELS for path in (name, f"delta_{name}") if path in moved]
-    values = {path: np.array([getattr(rig, path)]) for path in paths}
-    for curve in actions.played_curves(rig.animation_data) if rig.animation_data else ():
-        if curve.data_path in values and not curve.mute:
-            values[curve.data_path][0, curve.array_index] = curve.evaluate(frame)
-    return [("Object Transforms", path, row) for path, row in values.items()]
+    return [path for name in _OBJECT_CHANNELS for path in (name, f"delta_{name}") if path in moved]
 
 
 def pose_channels(
@@ -138,7 +129,7 @@ def pose_channels(
         if abs(places).max() < 1e-5 * bones.size:
             places = np.zeros((1, 3))
         assert rig.pose
-        channels += _channels(rig.pose.bones[bones.names[bone]], places, turn, animated)
+        channels += bone_channels(rig.pose.bones[bones.names[bone]], places, turn, animated)
     return channels
 
 
@@ -159,15 +150,17 @@ def _basis_by_blender(bone: Bone, matrices: Array) -> tuple[Array, Array]:
     return basis[:, :3, 3], turns[:, [3, 0, 1, 2]]
 
 
-def _channels(bone: PoseBone, places: Array, turns: Array, animated: set[str]) -> Iterator[Channel]:
+def bone_channels(
+    bone: PoseBone, places: Array, turns: Array, animated: set[str]
+) -> Iterator[Channel]:
     """Location and scale are keyed only where something would otherwise hold them off rest."""
     start = bone.path_from_id()
     if places.any() or any(bone.location[:]) or f"{start}.location" in animated:
-        yield bone.name, f"{start}.location", places
+        yield Channel(bone.name, f"{start}.location", places)
     name, values = in_mode(bone.rotation_mode, turns)
-    yield bone.name, f"{start}.{name}", values
+    yield Channel(bone.name, f"{start}.{name}", values)
     if bone.scale[:] != (1, 1, 1) or f"{start}.scale" in animated:
-        yield bone.name, f"{start}.scale", np.ones((1, 3))
+        yield Channel(bone.name, f"{start}.scale", np.ones((1, 3)))
 
 
 def in_mode(mode: str, turns: Array) -> tuple[str, Array]:
@@ -179,29 +172,3 @@ def in_mode(mode: str, turns: Array) -> tuple[str, Array]:
         axes = np.where(sine[:, None] > 1e-9, rotations.unit(turns[:, 1:]), (0, 1, 0))
         return "rotation_axis_angle", np.column_stack([2 * np.arctan2(sine, turns[:, 0]), axes])
     return "rotation_euler", rotations.to_euler(turns[:, [1, 2, 3, 0]], mode)
-
-
-def overruled(rig: Object, names: list[str]) -> list[str]:
-    """Those of the bones whose keys a constraint would override."""
-
-    def overrides(constraint: Constraint) -> bool:
-        limits = constraint.type.startswith("LIMIT")
-        return bool(
-            constraint.enabled and constraint.is_valid and constraint.influence and not limits
-        )
-
-    assert rig.pose
-    return [name for name in names if any(map(overrides, rig.pose.bones[name].constraints))]
-
-
-def obeys(rig: Object, action: Action) -> bool:
-    """Whether the rig has nothing that could come between this action's keys and its pose."""
-    data, bones = rig.animation_data, rig.pose.bones if rig.pose else ()
-    if rig.parent or rig.constraints or (data and (data.drivers or data.nla_tracks)):
-        return False
-    keyed = {curve.data_path for curve in actions.curves_of(action, actions.first_slot(action))}
-    sizes = np.abs(rig.matrix_basis.to_scale()[:])
-    return bool(np.ptp(sizes) < 1e-6 * sizes.max()) and not any(
-        bone.constraints or (bone.bone.use_connect and bone.path_from_id("location") in keyed)
-        for bone in bones
-    )

@@ -36,7 +36,8 @@ def _declare(kind: Any, name: str, description: str, **more: Any) -> Any:
     if kind is props.CollectionProperty:
         override.add("USE_INSERTION")
     else:
-        more.setdefault("update", _stamp)
+        if not more.setdefault("update", _stamp):
+            del more["update"]
     return kind(name=name, description=description, options=set(), override=override, **more)
 
 
@@ -105,6 +106,13 @@ KEY_POSES = [
     ("NONE", "None", "Send no poses", 0),
     ("KEYED", "Keyed Frames", "Send the pose at every keyed frame", 1),
     ("CHOSEN", "Chosen Frames", "Send the pose at the frames that you list", 2),
+]
+ROOT_MOTIONS = [
+    ("AUTO", "Auto", "As the rig's own clips do, or else the hips", 0),
+    ("HIPS", "Hips", "The hips carry the travel", 1),
+    ("ROOT", "Root Bone", "The bone on the floor carries travel and turn, as game engines want", 2),
+    ("OBJECT", "Object", "The armature object carries travel and turn", 3),
+    ("INPLACE", "In Place", "Leave travel and turn out", 4),
 ]
 _KINDS = [
     ("TEXT", "Text", "Describe the motion in words", 0),
@@ -190,6 +198,25 @@ class MMCP_PG_pin(PropertyGroup):
 class MMCP_PG_leader(PropertyGroup):
     joint: str = _text("Joint", "A joint of the model's skeleton")
     bone: str = _text("Bone", "The bone that this joint follows")
+
+
+def _quiet(kind: Any, name: str, description: str, **more: Any) -> Any:
+    """A property that we keep for ourselves."""
+    return _declare(kind, name, description, **{"update": None, **more})
+
+
+def _take_chosen(stored: Stored, _context: Context) -> None:
+    from .takes import play
+
+    play(owner_of(stored), stored.takes_index)
+
+
+@declared
+class MMCP_PG_take(PropertyGroup):
+    action: Action | None = _quiet(props.PointerProperty, "Action", "The motion", type=Action)
+    prompt: str = _quiet(props.StringProperty, "Prompt", "What was asked for")
+    seed: str = _quiet(props.StringProperty, "Seed", "The seed that was sent, if any")
+    request: str = _quiet(props.StringProperty, "Request", "The request that was sent, as JSON")
 
 
 @declared
@@ -300,6 +327,21 @@ class MMCP_PG_settings(PropertyGroup):
         "Extra", 'Options of this one model, as JSON, such as {"style": "calm"}'
     )
 
+    root_motion: str = _choice("Root Motion", "What carries a take's travel", ROOT_MOTIONS)
+    plant_feet: bool = _declare(
+        props.BoolProperty,
+        "Plant Feet",
+        "Solve the legs so that standing feet do not slide",
+        default=True,
+    )
+    blend: int = _whole("Blend", "Frames at each end over which a take eases in and out", min=0)
+    takes: Entries[MMCP_PG_take] = _list("Takes", "The takes under review", MMCP_PG_take)
+    takes_index: int = _quiet(props.IntProperty, "Take", "The take that plays", update=_take_chosen)
+    review: str = _quiet(props.StringProperty, "Review", "How to put the animation back, as JSON")
+    own_action: Action | None = _quiet(
+        props.PointerProperty, "Own Action", "The action that played before the takes", type=Action
+    )
+
 
 _CLASSES = (
     MMCP_PG_roles,
@@ -307,6 +349,7 @@ _CLASSES = (
     MMCP_PG_waypoint,
     MMCP_PG_pin,
     MMCP_PG_leader,
+    MMCP_PG_take,
     MMCP_PG_settings,
 )
 

@@ -35,8 +35,6 @@ def staged(
     scene: Scene,
     props: Sequence[Object] = (),
     action: Action | None = None,
-    *,
-    alone: bool = True,
 ) -> Iterator["Stage"]:
     """The rig in its animated pose, whatever its mode and visibility. All is as before after."""
     with ExitStack() as stack:
@@ -45,9 +43,7 @@ def staged(
         bones = armature.read_bones(rig)
         stack.enter_context(borrowing.setting(rig.data, "pose_position", "POSE"))
         if action:
-            stack.enter_context(
-                clips.alone(rig, action) if alone else borrowing.playing(rig, action, alone=False)
-            )
+            stack.enter_context(clips.alone(rig, action))
         yield Stage(rig, scene, bones, props, stack)
 
 
@@ -90,6 +86,14 @@ class Stage:
             if progress and row % 32 == 31:
                 progress(row / len(frames))
         return Samples(world, pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3))
+
+    def values(self, paths: Sequence[str], frames: Sequence[float]) -> list[Array]:
+        """For each of the rig's properties, a row for each frame."""
+        shown = (self.rig.evaluated_get(self._step(frame)) for frame in frames)
+        rows = [
+            [np.array(rig.path_resolve(path), float).reshape(-1) for path in paths] for rig in shown
+        ]
+        return [np.array(column) for column in zip(*rows, strict=True)]
 
     def moves(self, prop: int) -> bool:
         return prop in self._moving

@@ -196,7 +196,7 @@ def test_loading_a_file_and_disabling_leave_nothing_behind(hero):
         mmcp_export.register()
 
 
-FORMAT_1_ENUMS = {
+STORED_ENUMS = {
     "forward": "AUTO +X -X +Y -Y +Z -Z",
     "up": "AUTO +X -X +Y -Y +Z -Z",
     "bones": "AUTO DEFORM ALL",
@@ -207,6 +207,7 @@ FORMAT_1_ENUMS = {
     "fill_mode": "REST GENERATE",
     "guidance": "DEFAULT NOCFG REGULAR SEPARATED",
     "post_processing": "DEFAULT ON OFF",
+    "root_motion": "AUTO HIPS ROOT OBJECT INPLACE",
     "kind": "TEXT UNCONDITIONED POSE REFERENCE VIDEO",
 }
 
@@ -216,9 +217,7 @@ def test_stored_enums_keep_their_numbers():
     numbers = {
         p.identifier: {item.value: item.identifier for item in p.enum_items} for p in declared
     }
-    assert numbers == {
-        name: dict(enumerate(items.split())) for name, items in FORMAT_1_ENUMS.items()
-    }
+    assert numbers == {name: dict(enumerate(items.split())) for name, items in STORED_ENUMS.items()}
 
 
 def test_settings_carry_their_version_and_a_newer_one_is_refused(hero, export):
