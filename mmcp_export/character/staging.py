@@ -9,10 +9,11 @@ from bpy.types import Object, Scene
 
 from ..anatomy.bones import Bones
 from ..geometry.rotations import Array
-from ..scene import actions, lookup
+from ..scene import actions, lookup, takes
 from ..scene.stage import Stage, staged
 from .character import Character
 from .diagnosis import stands
+from .direction import prop_purposes
 from .mocap_rest import Standing, stood_up
 from .settings import Settings
 from .timeline import timeline_of
@@ -37,13 +38,13 @@ class Rest:
 def staged_at_rest(
     rig: Object, scene: Scene, settings: Settings, props: Sequence[Object] = ()
 ) -> Iterator[tuple[Stage, Rest, Character]]:
-    """The rig playing its chosen action. Its rest is read first, from whichever action has it."""
+    """The rig playing its chosen action. Takes under review do not play."""
     frame, sample = settings.rest_frame, None
     if frame is not None and settings.rest_action:
         with staged(rig, scene, action=actions.named_action(settings.rest_action)) as stage:
             sample = stage.at(frame)
     action = actions.named_action(settings.action) if settings.action else None
-    with staged(rig, scene, props, action) as stage:
+    with takes.set_aside(rig), staged(rig, scene, props, action) as stage:
         sample = sample or stage.at(
             timeline_of(rig, scene, settings).start if frame is None else frame
         )
@@ -58,6 +59,10 @@ def staged_at_rest(
         yield stage, rest, character
 
 
+def props_of(settings: Settings) -> list[Object]:
+    return [lookup.named_object(name, why) for name, why in prop_purposes(settings).items()]
+
+
 def may_need_standing_up(rig: Object, character: Character) -> bool:
     """Whether this is mocap whose motion must say what is up, or what its rest should be."""
     sound = stands(character) and character.anatomy.up == character.upright
@@ -67,13 +72,8 @@ def may_need_standing_up(rig: Object, character: Character) -> bool:
 
 def _stood_up(stage: Stage, scene: Scene, rest: Rest, character: Character) -> Rest:
     # The frames are those of the whole action, so that any part of it gets the same rest.
-    data, settings = stage.rig.animation_data, character.settings
-    assert data
-    span = (
-        actions.frames_of(data.action, scene)
-        if data.action
-        else (scene.frame_start, scene.frame_end)
-    )
+    action, settings = takes.own_action(stage.rig), character.settings
+    span = actions.frames_of(action, scene) if action else (scene.frame_start, scene.frame_end)
     frames = np.unique(np.linspace(*span, _FRAMES_TRIED).round()).astype(int).tolist()
     poses = stage.sample(frames, range(len(stage.bones.names))).pose.astype(float)
     if not np.isfinite(poses).all():

@@ -1,8 +1,7 @@
-"""The request frames of key poses and pins."""
+"""The request frames of key poses."""
 
-from ..character.settings import Pin
 from ..character.timeline import Timeline
-from ..findings import Finding, info, refusal, warning
+from ..findings import Finding, info, warning
 
 _WIDEN = "Widen the range, if they are wanted."
 
@@ -30,17 +29,3 @@ def key_frames(
         )
         findings.append(info("keys-merged", message, "Each frame sends its own pose, once."))
     return frames
-
-
-def pin_frames(pin: Pin, timeline: Timeline, findings: list[Finding]) -> range:
-    first, last = pin.frames or (timeline.start, timeline.end)
-    if last < first:
-        message = f'The pin of "{pin.bone}" ends before it starts.'
-        raise refusal("bad-pin", message, "Give it a frame or more.", bone=pin.bone)
-    if not (timeline.holds(first) and timeline.holds(last)):
-        message = f'The pin of "{pin.bone}", on frames {first} to {last}, leaves the range.'
-        findings.append(warning("outside-range", message, _WIDEN, bone=pin.bone))
-    if last < timeline.start or first > timeline.end:
-        return range(0)
-    final = timeline.count - 1 if last >= timeline.end else timeline.frame(last)
-    return range(timeline.frame(first), final + 1)

@@ -19,7 +19,7 @@ LEAST_REFERENCE_FPS = 8.0
 def within_counts(shot: Shot, limits: Limits) -> Shot:
     """The shot with no more key poses and reference frames than the limits allow."""
     others = bool(shot.route) + len(shot.tracks) + (shot.ground is not None)
-    shot = _with_keys(shot, limits.max_constraints_per_request - others)
+    shot = with_keys(shot, limits.max_constraints_per_request - others)
     most = limits.max_reference_frames
     return shot if most is None else _with_clips(shot, lambda clip: _thinned(clip, most))
 
@@ -62,15 +62,15 @@ def changes(before: Shot, after: Shot) -> Iterator[Finding]:
 
 def _share_of(shot: Shot, share: float) -> Shot:
     shot = _with_clips(shot, lambda clip: _thinned(clip, int(len(clip.motion.root) * share)))
-    return _with_keys(shot, int(len(shot.keys.frames) * share)) if shot.keys else shot
+    return with_keys(shot, int(len(shot.keys.frames) * share)) if shot.keys else shot
 
 
-def _with_keys(shot: Shot, count: int) -> Shot:
+def with_keys(shot: Shot, count: int) -> Shot:
     if (keys := shot.keys) is None or len(keys.frames) <= count:
         return shot
     rows = telling_frames(np.array(keys.frames), keys.places, max(count, min(2, len(keys.frames))))
     frames = [keys.frames[row] for row in rows]
-    return replace(shot, keys=Keys(frames, keys.motion.at(rows), keys.places[rows]))
+    return replace(shot, keys=Keys(frames, keys.motion.at(rows), keys.places[rows], keys.partial))
 
 
 def _with_clips(shot: Shot, change: Callable[[Clip], Clip]) -> Shot:

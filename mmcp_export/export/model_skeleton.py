@@ -1,15 +1,20 @@
-"""Move a shot onto the skeleton of a model that cannot retarget."""
+"""Move a shot onto the skeleton of a model that cannot retarget, and to the origin."""
 
 from dataclasses import replace
 
 from ..character.mapping import retarget_between
-from ..findings import Finding, info, refusal, warning
+from ..findings import Finding, info, refusal
 from ..geometry.kinematics import joint_positions
 from ..geometry.tree import NONE
+from ..motion.placing import Placement
 from ..motion.planting import Track
 from ..motion.retarget import Retarget
 from ..protocol.capabilities import Model
-from .shot import Clip, Keys, Shot
+from ..protocol.quirks import quirks_of
+from . import limits, pin_poses
+from .shot import Clip, Shot
+
+_LEAST_POSES_A_PIN = 3
 
 
 def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Finding]) -> Shot:
@@ -19,41 +24,61 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
         f"{len(retarget.leaders)} of {len(target.figure.names)} joints, scaled by {scale:.3g}."
     )
     findings.append(info("retargeted", message, "To change the mapping, use {leaders}."))
+    start = shot.start.placement(retarget)
+    shot = _within_range(shot, model, start, findings)
+    home = Placement(start.point * scale, start.heading).inverse()
     route, keys = shot.route, shot.keys
     if route:
         points = retarget.motion(shot.walker).root if shot.walker else route.points * scale
-        route = replace(route, points=points)
+        headings = None if route.headings is None else route.headings + home.heading
+        route = replace(route, points=home.points(points), headings=headings)
     if keys:
-        motion = retarget.motion(keys.motion, keys.places)
-        keys = Keys(keys.frames, motion, joint_positions(target.figure, motion))
+        motion = home.motion(retarget.motion(keys.motion, keys.places))
+        keys = replace(keys, motion=motion, places=joint_positions(target.figure, motion))
     return replace(
         shot,
         body=target,
         skeleton=model.canonical_skeleton,
         segments=[
-            replace(s, clip=s.clip and _clip(s.clip, retarget, model)) for s in shot.segments
+            replace(s, clip=s.clip and _clip(s.clip, retarget, model, home)) for s in shot.segments
         ],
         route=route,
         walker=None,
         keys=keys,
-        tracks=[_track(track, retarget, findings) for track in shot.tracks],
-        ground=None if shot.ground is None else shot.ground * scale,
+        tracks=[_track(track, retarget, home) for track in shot.tracks],
+        ground=None if shot.ground is None else home.points(shot.ground * scale),
     )
 
 
-def _clip(clip: Clip, retarget: Retarget, model: Model) -> Clip:
+def _within_range(shot: Shot, model: Model, start: Placement, findings: list[Finding]) -> Shot:
+    """Key poses and the poses that stand for pins share what the model can take."""
+    quirks = quirks_of(model)
+    if not quirks.most_key_poses:
+        return shot
+    most = min(quirks.most_key_poses, model.limits.max_constraints_per_request - bool(shot.route))
+    posed = shot.tracks and not quirks.takes_effector_targets
+    spare = max(
+        most - len(shot.keys.frames if shot.keys else ()), _LEAST_POSES_A_PIN * len(shot.tracks)
+    )
+    frames = pin_poses.wanted_frames(shot, min(spare, most - 2 * bool(shot.keys))) if posed else []
+    fitted = limits.with_keys(shot, most - len(frames))
+    findings += limits.changes(shot, fitted)
+    return pin_poses.as_poses(fitted, frames, start, findings) if posed else fitted
+
+
+def _clip(clip: Clip, retarget: Retarget, model: Model, home: Placement) -> Clip:
     if clip.skeleton:
         retarget = retarget_between(clip.body, retarget.target, {}, model.id)
-    return Clip(retarget.target, retarget.motion(clip.motion, clip.places), None, clip.fps)
+    motion = retarget.motion(clip.motion, clip.places)
+    if clip.skeleton and clip.start:
+        own = clip.start.placement(retarget)
+        home = Placement(own.point * retarget.scale, own.heading).inverse()
+    return Clip(retarget.target, home.motion(motion), None, clip.fps)
 
 
-def _track(track: Track, retarget: Retarget, findings: list[Finding]) -> Track:
+def _track(track: Track, retarget: Retarget, home: Placement) -> Track:
     name = retarget.source.figure.names[track.joint]
     if (joint := retarget.follower(track.joint)) == NONE:
         message = f'The pinned "{name}" has no joint in the model\'s skeleton.'
         raise refusal("bad-pin", message, "Pin a hand or a foot, or map a joint to it.", bone=name)
-    ends = {j for role, j in retarget.target.roles.items() if role.endswith(("hand", "foot"))}
-    if ends and ends.isdisjoint({joint, *retarget.target.tree.above(joint)}):
-        message = f'"{name}" is pinned, and the open server takes pins on hands and feet only.'
-        findings.append(warning("unusual-pin", message, "Use a key pose for it.", bone=name))
-    return Track(joint, track.frames, track.positions * retarget.scale)
+    return Track(joint, track.frames, home.points(track.positions * retarget.scale))

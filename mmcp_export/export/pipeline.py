@@ -18,10 +18,11 @@ from ..geometry.routes import Route
 from ..protocol.capabilities import Limits, Model
 from ..protocol.files import write_text
 from ..protocol.json_output import render, sent_size
+from ..protocol.quirks import quirks_of
 from ..protocol.validation.documents import validate
 from ..scene import armature, rates
 from ..scene.stage import Progress
-from . import limits, model_skeleton
+from . import limits, model_skeleton, server_timing
 from .references import read_shot
 from .request_json import request_for
 from .shot import Shot
@@ -92,6 +93,8 @@ def _build(
     if settings.leaders and not outcome.mapping:
         message = "The mapping is not used, since the rig is sent as it is."
         findings.append(info("mapping-unused", message, "It needs a model that cannot retarget."))
+    if model:
+        shot, settings = server_timing.recut(shot, settings, quirks_of(model), findings)
     fitted = limits.within_counts(shot, model.limits if model else Limits())
     if model:
         most = model.limits.max_request_bytes

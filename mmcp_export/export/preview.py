@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import Depsgraph, Object, Scene
 
 from ..anatomy.bones import Bones
-from ..character import mapping
+from ..character import mapping, root_path
 from ..character.character import Character, space_of
 from ..character.settings import Settings
 from ..character.staging import may_need_standing_up
@@ -18,7 +18,6 @@ from ..geometry.axes import nearest_axis
 from ..geometry.rotations import Array, determinant, length, unit
 from ..geometry.routes import Route
 from ..scene import armature, lookup, shapes
-from . import root_path
 from .pipeline import Outcome
 
 _MOST_ROUTE_POINTS = 120

@@ -6,7 +6,7 @@ from bpy.types import ID, Object, Scene
 
 from ..character.character import Character
 from ..character.settings import Block, Settings
-from ..character.staging import staged_at_rest
+from ..character.staging import props_of, staged_at_rest
 from ..character.stored_settings import stored_settings
 from ..character.timeline import timeline_of
 from ..findings import Finding
@@ -24,14 +24,11 @@ def read_shot(
     progress: Progress | None,
 ) -> tuple[Shot, Character]:
     timeline = timeline_of(rig, scene, settings)
-    purposes = {pin.target: f'the pin of "{pin.bone}"' for pin in settings.pins}
-    if settings.path == "waypoints":
-        purposes |= {point.target: "a waypoint" for point in settings.waypoints}
-    props = [lookup.named_object(name, purpose) for name, purpose in purposes.items()]
+    props = props_of(settings)
     findings += libraries.findings_for(rig, _directing(settings, props), settings.action)
     with staged_at_rest(rig, scene, settings, props) as (stage, rest, character):
         findings += rest.standing.findings
-        sampler = Sampler(stage, scene, character, timeline, list(purposes), findings, progress)
+        sampler = Sampler(stage, scene, character, timeline, findings, progress)
         shot = sampler.shot()
     # Other rigs and actions are read once this rig is given back.
     parts = [
@@ -82,4 +79,4 @@ def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: Sa
     ]
     assert shot.segments[0].clip
     own = None if shot.skeleton == main.character.skeleton() else shot.skeleton
-    return replace(shot.segments[0].clip, skeleton=own)
+    return replace(shot.segments[0].clip, skeleton=own, start=shot.start)

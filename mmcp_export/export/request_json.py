@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from ..anatomy.proportions import Body
 from ..character.settings import Settings
-from ..geometry.kinematics import Figure, local_turns
+from ..geometry.kinematics import local_turns
 from ..geometry.routes import Route
 from ..protocol.json_output import tidy, tidy_angle
 from ..protocol.request import DEFAULT_MODEL, JsonObject, Request, lowest_version
@@ -49,7 +50,7 @@ def _constraints(shot: Shot, settings: Settings) -> Iterator[JsonObject]:
     if shot.route:
         yield _root_path(shot.route)
     if shot.keys:
-        yield from _key_poses(shot.keys, figure, settings.fill_mode)
+        yield from _key_poses(shot.keys, shot.body, settings.fill_mode)
     for track in shot.tracks:
         yield {
             "type": "effector_target",
@@ -69,13 +70,15 @@ def _root_path(route: Route) -> JsonObject:
     return path
 
 
-def _key_poses(keys: Keys, figure: Figure, fill_mode: str) -> Iterator[JsonObject]:
-    turns, roots = tidy(local_turns(figure, keys.motion.turns)), tidy(keys.motion.root)
+def _key_poses(keys: Keys, body: Body, fill_mode: str) -> Iterator[JsonObject]:
+    turns, roots = tidy(local_turns(body.figure, keys.motion.turns)), tidy(keys.motion.root)
     for frame, pose, root in zip(keys.frames, turns, roots, strict=True):
+        ends = [body.roles.get(role, 0) for role in keys.partial.get(frame, ())]
+        chains = sorted({joint for end in ends for joint in (end, *body.tree.above(end))})
         yield {
             "type": "pose_keyframe",
             "frame": frame,
-            "fill_mode": fill_mode,
+            "fill_mode": "generate" if ends else fill_mode,
             "root_position": root,
-            "joint_rotations": dict(zip(figure.names, pose, strict=True)),
+            "joint_rotations": {body.figure.names[j]: pose[j] for j in chains or range(len(pose))},
         }

@@ -1,6 +1,6 @@
 """Read a shot from a staged rig. Each frame is visited once, for everything that needs it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,21 +8,20 @@ from bpy.types import Scene
 
 from ..character import diagnosis
 from ..character.character import Character, Poses
-from ..character.settings import Block, Pin, Waypoint
+from ..character.direction import Direction
+from ..character.settings import Block
 from ..character.timeline import Timeline, check_work
-from ..findings import Finding, distance_text, info, refusal, warning
+from ..findings import Finding, refusal, warning
 from ..geometry import routes
 from ..geometry.axes import SWAP
 from ..geometry.heading import heading_track
 from ..geometry.kinematics import Motion
-from ..geometry.rotations import Array, length
+from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..geometry.tree import NONE
-from ..motion.planting import Track
-from ..scene import actions, armature, lookup, shapes
+from ..scene import actions, armature, lookup
 from ..scene.ground import ground_below
 from ..scene.stage import Progress, Stage
-from . import key_frames, mismatch, root_path, segments
+from . import key_frames, mismatch, segments
 from .shot import Clip, Keys, Segment, Shot
 
 # The ground is measured at steps of this share of the character's height.
@@ -36,14 +35,12 @@ class Sampler:
         scene: Scene,
         character: Character,
         timeline: Timeline,
-        props: list[str],
         findings: list[Finding],
         progress: Progress | None,
     ) -> None:
         self.stage, self.scene, self.timeline = stage, scene, timeline
         self.character, self.settings = character, character.settings
         self.findings, self.progress = findings, progress
-        self._props = {name: index for index, name in enumerate(props)}
         self.spans = segments.laid_out(self._blocks(), timeline, findings)
 
     def is_foreign(self, block: Block) -> bool:
@@ -56,22 +53,16 @@ class Sampler:
         self.findings += diagnosis.character_findings(character)
         keyed = self._key_frames()
         shown = [span for block, span in self.spans if self._is_own_reference(block)]
-        spans = (key_frames.pin_frames(pin, timeline, self.findings) for pin in settings.pins)
-        pins = [(pin, span) for pin, span in zip(settings.pins, spans, strict=True) if span]
-        stops = (
-            root_path.timed_waypoints(settings, timeline) if settings.path == "waypoints" else {}
-        )
+        direction = Direction(self.stage, self.scene, character, timeline, self.findings)
         travel = range(timeline.count if settings.path == "travel" else 1)
         carried = sorted({*keyed, *(frame for span in shown for frame in span)})
         # Props are read on the way, so that a simulation is stepped through only once.
-        uses = [(point.target, [frame]) for frame, point in stops.items()]
-        uses += [(pin.target, list(span)) for pin, span in pins]
-        moving = (frames for name, frames in uses if self.stage.moves(self._props[name]))
-        self._read({*carried, *travel, *(frame for frames in moving for frame in frames)})
+        self._read({*carried, *travel, *direction.frames_of_moving_props()})
         if carried:
             times = [timeline.scene_frame(frame) for frame in carried]
             self.findings += mismatch.pose_findings(character, self._poses_at(carried), times)
-        route, walker = self._route(travel, stops)
+        (route, walker), start = self._own_route(travel), direction.start()
+        route = start.laid or route
         poses = self._poses_at(keyed)
         return Shot(
             body=character.body,
@@ -80,10 +71,11 @@ class Sampler:
             length=timeline.count,
             segments=[self._segment(block, span) for block, span in self.spans],
             route=None if settings.path == "none" else route,
-            walker=walker,
+            walker=None if start.laid else walker,
             keys=Keys(keyed, poses.motion, poses.places) if keyed else None,
-            tracks=[self._track(pin, span) for pin, span in pins],
+            tracks=direction.tracks(),
             ground=self._ground(route) if settings.ground else None,
+            start=start,
         )
 
     def _blocks(self) -> Sequence[Block]:
@@ -116,9 +108,6 @@ class Sampler:
             return self._poses
         return self._poses.at([self._rows[frame] for frame in frames])
 
-    def _prop(self, name: str, frames: Iterable[int]) -> Array:
-        return self.stage.prop(self._props[name], [self.timeline.scene_frame(f) for f in frames])
-
     def _key_frames(self) -> list[int]:
         if self.settings.key_poses == "none":
             return []
@@ -128,15 +117,6 @@ class Sampler:
             found = actions.key_times(actions.animators_of(self.stage.rig), self.scene, span)
             keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
         return key_frames.key_frames(keys, self.timeline, self.findings)
-
-    def _track(self, pin: Pin, span: range) -> Track:
-        if (joint := self.character.joint(pin.bone)) == NONE:
-            known = pin.bone in self.character.bones.names
-            why = "is not among the bones that are sent" if known else "is not a bone of this rig"
-            cure = "Pin a bone of the body, not a control."
-            raise refusal("bad-pin", f'The pinned "{pin.bone}" {why}.', cure, bone=pin.bone)
-        positions = self.character.space.points(self._prop(pin.target, span)[:, :3, 3])
-        return Track(joint, list(span), positions)
 
     def _segment(self, block: Block, span: range) -> Segment:
         fields = segments.fields_of(block, len(span))
@@ -151,37 +131,15 @@ class Sampler:
             fields, Clip(self.character.body, poses.motion, poses.places, self.timeline.fps)
         )
 
-    def _route(self, travel: range, stops: dict[int, Waypoint]) -> tuple[Route, Motion | None]:
-        character, settings, timeline = self.character, self.settings, self.timeline
+    def _own_route(self, travel: range) -> tuple[Route, Motion]:
+        character, settings = self.character, self.settings
         rows = [self._rows[frame] for frame in travel]
         world, hips = self._samples.world[rows], self._samples.pose[rows, -1]
-        heading, upright, _, _ = character.bearing(world[0], hips[0])
-        own = self._poses_at(travel)
-        self.findings += diagnosis.start_findings(character, own, upright, timeline.start)
-        route = Route(
-            list(travel), own.motion.root, heading_track(*character.pelvis_axes(world, hips))
-        )
-        if settings.path == "curve":
-            curve = lookup.named_object(settings.curve, "the path")
-            line = shapes.curve_line(curve, self.scene, timeline.start)
-            if len(getattr(curve.data, "splines", ())) > 1:
-                message = f'"{curve.name}" has several splines, and the path is the first.'
-                self.findings.append(warning("several-splines", message, "Keep only one."))
-            laid = root_path.curve_route(line, character.space, timeline.count, settings, heading)
-        elif settings.path == "waypoints":
-            self.findings += root_path.waypoint_findings(settings, timeline)
-            matrices = np.concatenate([self._prop(p.target, [frame]) for frame, p in stops.items()])
-            laid = root_path.waypoint_route(list(stops), matrices, character.space, settings, route)
-        else:
-            free = settings.path == "travel" and settings.path_facing == "free"
-            return replace(route, headings=None) if free else route, own.motion
-        gap = float(length((laid.points[0] - route.points[0])[::2]))
-        if gap > 0.25 * character.height:
-            message = (
-                f"The path starts {distance_text(gap)} from the character, and so will the motion."
-            )
-            self.findings.append(info("path-starts-elsewhere", message))
-        return laid, None
+        upright, own = character.bearing(world[0], hips[0]).upright, self._poses_at(travel)
+        self.findings += diagnosis.start_findings(character, own, upright, self.timeline.start)
+        free = settings.path == "travel" and settings.path_facing == "free"
+        headings = None if free else heading_track(*character.pelvis_axes(world, hips))
+        return Route(list(travel), own.motion.root, headings), own.motion
 
     def _ground(self, route: Route) -> Array:
         character = self.character

@@ -1,8 +1,10 @@
 """All that a request will say, in MMCP space, before it is put into words."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..anatomy.proportions import Body
+from ..character.placement import Start
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
@@ -22,6 +24,8 @@ class Clip:
     """Only for a rig other than the request's."""
     joints: list[int] | None = None
     """The joints to send, when that is not all."""
+    start: Start | None = None
+    """Where another rig stands."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Keys:
     frames: list[int]
     motion: Motion
     places: Array
+    partial: Mapping[int, list[str]] = field(default_factory=dict)
+    """For a frame on which only some ends of the body are held, their roles."""
 
 
 @dataclass(frozen=True)
@@ -50,3 +56,4 @@ class Shot:
     keys: Keys | None
     tracks: list[Track]
     ground: Array | None
+    start: Start

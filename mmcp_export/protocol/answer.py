@@ -1,5 +1,6 @@
 """A server's answer: glTF, read by the official client."""
 
+import base64
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +26,13 @@ class Sample:
     """Quaternions, each local to its parent."""
     rotations: NDArray[Any]
     """Matrices, each local to its parent: (frames, joints, 3, 3)."""
-    root_positions: NDArray[Any]
+    translations: NDArray[Any]
+    """Each local to its parent: (frames, joints, 3)."""
     fps: float
+    contacts: NDArray[Any]
+    """What the answer claims: (frames, joints)."""
+    key_times: list[float]
+    """In seconds, if the answer has fewer keys than frames."""
 
 
 def parse_document(data: bytes) -> Any:
@@ -56,7 +62,11 @@ def read_samples(document: Any) -> list[Sample]:
         _check_buffers(document)
         rests = {n.get("name"): n.get("rotation", (0, 0, 0, 1)) for n in document["nodes"]}
         with np.errstate(all="ignore"):
-            return [_sample(motion, rests) for motion in client().parse_gltf_samples(document)]
+            pairs = zip(client().parse_gltf_samples(document), document["animations"], strict=True)
+            return [
+                _sample(m, rests, _sparse_times(document, clip, m["num_frames"]))
+                for m, clip in pairs
+            ]
     except _DAMAGE as problem:
         raise _damaged(problem) from None
 
@@ -68,7 +78,23 @@ def _check_buffers(document: Any) -> None:
             raise ValueError("a buffer is cut short")
 
 
-def _sample(motion: Any, rests: dict[str, Any]) -> Sample:
+def _sparse_times(document: Any, clip: Any, frames: int) -> list[float]:
+    """The client fills in every frame, and does not say which were keys."""
+    accessors = [document["accessors"][index] for index in {s["input"] for s in clip["samplers"]}]
+    if 2 * max(accessor["count"] for accessor in accessors) > frames:
+        return []
+    buffers = [base64.b64decode(buffer["uri"].partition(",")[2]) for buffer in document["buffers"]]
+    times: set[float] = set()
+    for accessor in accessors:
+        view = document["bufferViews"][accessor["bufferView"]]
+        start = view.get("byteOffset", 0) + accessor.get("byteOffset", 0)
+        times.update(
+            np.frombuffer(buffers[view["buffer"]], "<f4", accessor["count"], start).tolist()
+        )
+    return sorted(time for time in times if 0 <= time < 1e6)
+
+
+def _sample(motion: Any, rests: dict[str, Any], key_times: list[float]) -> Sample:
     names, parents = motion["joint_names"], [parent for _, parent in motion["hierarchy"]]
     if parents.count(None) != 1 or len(set(names)) < len(names) or set(map(type, names)) != {str}:
         raise ValueError("its joints are not one tree with a name for each")
@@ -78,10 +104,12 @@ def _sample(motion: Any, rests: dict[str, Any]) -> Sample:
         np.array([motion["rest_positions"][name] for name in names], float),
         np.array([rests[name] for name in names], float).reshape(-1, 4),
         motion["local_rot_mats"].astype(float),
-        motion["local_translations"][:, parents.index(None)].astype(float),
+        motion["local_translations"].astype(float),
         float(motion["fps"]),
+        motion["foot_contacts"],
+        key_times,
     )
-    numbers = sample.rest_positions, sample.rest_rotations, sample.rotations, sample.root_positions
+    numbers = sample.rest_positions, sample.rest_rotations, sample.rotations, sample.translations
     if not all(part.size and (abs(part) < 1e9).all() for part in numbers):
         raise ValueError("it has no frames, or values that are not finite")
     if not 0.01 < sample.fps < 1e4:

@@ -40,6 +40,7 @@ class Model:
     supports_loop: bool = False
     supports_keyframe_reduction: bool = False
     supports_batch: bool = False
+    recommended_max_duration_seconds: float | None = None
     supported_segments: tuple[str, ...] = ("text", "unconditioned")
     supported_constraints: tuple[str, ...] = ()
     supported_guidance_types: tuple[str, ...] = tuple(fields.GUIDANCE_WEIGHTS)
@@ -77,6 +78,7 @@ _MODEL = record(
             if f.name.startswith("supports_")
         },
         **{f.name: _WORDS for f in dataclasses.fields(Model) if f.name.startswith("supported_")},
+        "recommended_max_duration_seconds": _BOUND,
         "limits": nullable(record({}, _LIMITS, closed=False)),
         "model_options": nullable(
             sequence(

@@ -40,7 +40,7 @@ def test_a_family_is_read_and_mapped(scene, export, strict_server, family, root,
     assert oracle.mismatch(export("--reference").request, rig) < 1e-4
     fitted = export("--capabilities", strict_server.url, "--key-poses")
     assert [fitted.mapping[joint] for joint in JOINTS] == bones.split()
-    assert max(limb_errors(fitted, rig)) < 0.5
+    assert max(limb_errors(fitted, rig, export().heading)) < 0.5
 
 
 def test_a_second_copy_of_each_leg_is_not_the_other_leg(scene, export):

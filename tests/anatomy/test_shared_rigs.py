@@ -71,8 +71,8 @@ def test_the_open_servers_twin_takes_every_humanoid(entry, export, kimodo_server
     kimodo_server.answer(fitted.request)
     left = entry["right_thigh" if entry["left_right_names_mirrored"] else "left_thigh"]
     assert (fitted.mapping["LeftLeg"], fitted.mapping["Head"]) == (left, entry["head"])
-    assert max(limb_errors(fitted, bpy.data.objects[entry["armature"]])) < 5
-    assert oracle.turn_between(fitted.heading, own.heading) < 2
+    assert max(limb_errors(fitted, bpy.data.objects[entry["armature"]], own.heading)) < 5
+    assert fitted.heading == 0
 
 
 def test_the_open_servers_twin_takes_rigify(rigify, export, kimodo_server):

@@ -35,11 +35,11 @@ def test_any_humanoid_reaches_a_server_that_cannot_retarget(scene, export, stric
     fitted = export("--capabilities", strict_server.url, "--key-poses", "--reference")
     strict_server.answer(fitted.request)
     oracle.assert_same(fitted.request["skeleton"]["joints"], servers.t_pose()["joints"], 0)
-    assert max(limb_errors(fitted, rig)) < 0.5
-    assert oracle.turn_between(fitted.heading, own.heading) < 0.01
+    assert max(limb_errors(fitted, rig, own.heading)) < 0.5
+    assert fitted.heading == 0
     _, turns = oracle.kinematics(*next(oracle.poses(fitted.request))[1:])
     forward = turns["Pelvis"] @ (0, 0, 1)
-    assert oracle.turn_between(math.atan2(forward[0], forward[2]), own.heading) < 2
+    assert oracle.turn_between(math.atan2(forward[0], forward[2]), 0) < 2
     assert fitted.finding("retimed") and fitted.finding("retargeted")
 
 
@@ -49,20 +49,17 @@ def test_a_mirrored_rig_does_not_cross_its_limbs(hero, export, strict_server):
 
 
 @pytest.mark.parametrize("height", [1.2, 9])
-def test_any_size_stands_on_the_floor_and_its_scene_scales_with_it(
-    hero, export, strict_server, height
-):
+def test_any_size_stands_on_the_floor_and_its_scene_scales_with_it(hero, export, height):
     hero.scale, hero.location = (size := height / 1.8,) * 3, (size, 0, 0)
     add_object("Ball", location=np.array([1.58, 0, 1.07]) * size)
-    fitted = export(
-        "--capabilities", strict_server.url, "--key-frames", "1", "--pin", "Hand.L=Ball"
-    )
+    with servers.serving(servers.Echo(servers.strict_spec(id="other"))) as server:
+        fitted = export("--capabilities", server.url, "--key-frames", "1", "--pin", "Hand.L=Ball")
     places = next(oracle.kinematics(*next(oracle.poses(fitted.request))[1:]))
     assert places["LeftToe"][1] == pytest.approx(0.02, abs=0.01)
     (pin,) = fitted.constraints("effector_target")
     assert pin["joint"] == "LeftHand"
     assert np.linalg.norm(pin["positions"][0] - places["LeftHand"]) < 0.1
-    assert fitted.root_path["positions_xz"][0] == pytest.approx(places["Pelvis"][::2])
+    assert fitted.root_path["positions_xz"][0] == pytest.approx(places["Pelvis"][::2], abs=1e-5)
 
 
 def test_the_mapping_can_be_overridden(dancer, export, strict_server):

@@ -1,5 +1,6 @@
 """Real SDK servers on loopback, around backbones that need no trained model."""
 
+import asyncio
 import socket
 import threading
 import time
@@ -136,3 +137,28 @@ def serving(backbone, wrap=lambda app: app):
         finally:
             server.should_exit = True
             thread.join()
+
+
+class OpenServer(Echo):
+    """Behaves as the open Kimodo server's code does. Its `motion` plays from the origin."""
+
+    def __init__(self, spec, turns, root, seconds=0):
+        super().__init__(spec)
+        self.turns, self.root, self.seconds, self.requests = turns, root, seconds, []
+
+    async def generate(self, request):
+        self.requests.append(request)
+        await asyncio.sleep(self.seconds)
+        if self.faults:
+            raise self.faults.pop(0)
+        assert all(constraint.type != "effector_target" for constraint in request.constraints)
+        lengths = [segment.duration_frames for segment in request.segments]
+        transition = request.options.transition_frames if request.options else 5
+        assert request.total_frames > 1 and (lengths or [5])[0] > 4
+        assert 0 < transition <= min(lengths[:-1], default=transition)
+        rows = np.minimum(np.arange(request.total_frames), len(self.root) - 1)
+        count = request.options.num_samples if request.options else 1
+        roots = [self.root[rows] * (1, 1, 1 + number) for number in range(count)]
+        return MotionResult(
+            np.array([self.turns[rows]] * count, np.float32), np.array(roots, np.float32)
+        )

@@ -11,6 +11,7 @@ from ..capabilities import Capabilities, Limits
 from ..request import JsonObject, Request, lowest_version
 from . import fields, json_values
 from .consistency import relation_faults
+from .model_range import range_faults
 from .model_support import limit_faults, over_limit, support_faults
 
 MAX_FINDINGS = 200
@@ -79,6 +80,7 @@ def _request_faults(
         yield from map(_as_advice, limit_faults(request, Limits(), ASSUMED_FPS, size))
     elif model := capabilities.find(request["model"]):
         yield from support_faults(request, model)
+        yield from range_faults(request, model)
         yield from limit_faults(request, model.limits, model.fps, size)
     else:
         yield from _unknown_model(request["model"], capabilities)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..character.settings import Settings, Waypoint
-from ..character.timeline import Timeline
 from ..findings import Finding, refusal, warning
 from ..geometry import routes
 from ..geometry.axes import Space
 from ..geometry.rotations import Array, unit
 from ..geometry.routes import Route
+from .settings import Settings, Waypoint
+from .timeline import Timeline
 
 
 def curve_route(line: Array, space: Space, count: int, settings: Settings, heading: float) -> Route:

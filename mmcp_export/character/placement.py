@@ -1,0 +1,57 @@
+"""Where a shot starts: its point, its heading and its floor. Export and import must agree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.rotations import Array
+from ..geometry.routes import Route
+from ..motion.limbs import limbs_of
+from ..motion.placing import Placement
+from ..motion.retarget import Retarget
+from .character import Character, Poses
+
+# In hip heights: feet this near a floor are on it, and the highest jump above one.
+_ON_IT, _JUMP = 0.15, 1.0
+
+
+@dataclass(frozen=True)
+class Start:
+    first: Poses
+    heading: float
+    floor: float
+    laid: Route | None
+    """A curve or waypoints, which may set out from elsewhere."""
+
+    def placement(self, retarget: Retarget) -> Placement:
+        """The place that becomes the origin on the model's skeleton."""
+        point, heading = retarget.motion(self.first.motion).root[0] / retarget.scale, self.heading
+        if self.laid:
+            point = self.laid.points[0]
+            heading = heading if self.laid.headings is None else float(self.laid.headings[0])
+        return Placement(np.array([point[0], self.floor, point[2]]), heading)
+
+
+def floor_under(character: Character, first: Poses) -> float:
+    """The height of the scene's floor or the armature's, if it stands there, or else its soles'."""
+    body = character.body
+    if body.missing():
+        return 0.0
+    size, soles = body.hip_height(), _soles(character, first)
+    hips = first.places[0, [body.roles["left_thigh"], body.roles["right_thigh"]], 1].mean()
+    floors = sorted((0.0, body.origin), key=lambda floor: abs(floor - soles.min()))
+    stands = np.ptp(soles) < 0.02 * size and hips - soles.min() > 0.95 * size
+    for floor in floors:
+        if -_ON_IT < (soles.min() - floor) / size < (_ON_IT if stands else _JUMP):
+            return floor
+    return float(soles.min())
+
+
+def _soles(character: Character, first: Poses) -> Array:
+    body, motion = character.body, first.motion
+    levels = []
+    for leg in limbs_of(body)[:2]:
+        foot = body.feet.get(leg.side)
+        below = foot.lowest(motion.turns[:, leg.end])[0] if foot else 0.0
+        levels.append(leg.tips(motion, first.places)[0, 1] + below)
+    return np.array(levels)
