@@ -176,20 +176,38 @@ def _shot(group: _ArgumentGroup) -> None:
     what("--reference-rig", metavar="NAME", help="another rig's animation, as a motion reference")
     add("--all-actions", action="store_true", help="one request for each action")
     add("--fps", type=between(0.01, 1000), help="retime the request to this rate")
+    _direction(group)
+    add("--key-poses", action=BooleanOptionalAction, help="send the pose at each keyed frame")
+    add("--key-frames", type=values.key_frames, metavar="A,B,...", help="send these frames' poses")
+    add("--fill-mode", choices=("rest", "generate"), help="hold whole key poses, or let it fill in")
+    add("--ground", metavar="COLLECTION", help="measure the ground's height along the route")
+    add("--no-ground", dest="ground", action="store_const", const="", help="send no stored ground")
+
+
+def _direction(group: _ArgumentGroup) -> None:
+    add = group.add_argument
     way = group.add_mutually_exclusive_group().add_argument
     way("--path", choices=("start", "travel", "none"), help="the root path, from the rig itself")
     way("--curve", metavar="OBJECT", help="the root path, along a curve")
     summary = "the root path, through an object at a frame; may be repeated"
     way("--waypoint", type=values.waypoint, action="append", metavar="OBJECT@FRAME", help=summary)
     add("--path-facing", choices=("along", "object", "free"), help="the heading on the path")
-    add("--key-poses", action=BooleanOptionalAction, help="send the pose at each keyed frame")
-    add("--key-frames", type=values.key_frames, metavar="A,B,...", help="send these frames' poses")
-    add("--fill-mode", choices=("rest", "generate"), help="hold whole key poses, or let it fill in")
     summary = "a bone follows an object; may be repeated"
     add("--pin", type=values.pin, action="append", metavar="BONE=OBJECT[@A:B]", help=summary)
-    add("--ground", metavar="COLLECTION", help="measure the ground's height along the route")
-    add("--no-ground", dest="ground", action="store_const", const="", help="send no stored ground")
-    add("--no-pins", dest="pin", action="store_const", const=[], help="send no stored pins")
+    add("--no-pins", dest="pin", action="store_const", const=[], help="use no stored pins")
+
+
+def _budget(group: _ArgumentGroup) -> None:
+    summary = "error allowed for fewer keys"
+    group.add_argument("--keyframe-budget", type=between(1e-6, 1e6), metavar="METRES", help=summary)
+
+
+def _take(group: _ArgumentGroup) -> None:
+    add = group.add_argument
+    kinds = ("auto", "hips", "root", "object", "in-place")
+    add("--root-motion", choices=kinds, help="what carries the travel")
+    add("--plant-feet", action=BooleanOptionalAction, help="keep standing feet still (default)")
+    add("--blend", type=between(0, 10_000, int), metavar="N", help="ease in and out over N frames")
 
 
 def _model(group: _ArgumentGroup) -> None:
@@ -202,12 +220,7 @@ def _model(group: _ArgumentGroup) -> None:
     add("--transition-frames", type=between(0, 60, int), metavar="N", help="blend between prompts")
     add("--loop", action=BooleanOptionalAction, help="ask for a loop")
     add("--post-processing", action=BooleanOptionalAction, help="the server's clean-up")
-    add(
-        "--keyframe-budget",
-        type=between(1e-6, 1e6),
-        metavar="METRES",
-        help="error allowed for fewer keys",
-    )
+    _budget(group)
     summary = "an option of this one model; VALUE is JSON or plain text"
     add(
         "--model-option",
@@ -272,3 +285,10 @@ def _import(parser: ArgumentParser) -> None:
     )
     _output(parser, "the .blend to write")
     _character(parser)
+    shot, take = (
+        parser.add_argument_group("shot, as it was exported"),
+        parser.add_argument_group("take"),
+    )
+    _direction(shot)
+    _take(take)
+    _budget(take)

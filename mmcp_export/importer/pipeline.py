@@ -9,6 +9,7 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
+from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, info, refusal
 from ..protocol import answer
@@ -18,7 +19,10 @@ from ..protocol.json_input import STANDARD_INPUT, read_bytes
 from ..protocol.validation.documents import batch_items, is_batch, require_valid
 from ..scene import armature, building
 from ..scene.properties import settings_of
-from .motions import MotionImport
+from . import landing
+from .answers import answers_of
+from .briefs import brief_for
+from .landing import Label
 from .requests import RequestImport
 from .rigs import rig_for
 
@@ -55,15 +59,23 @@ def bring_in(source: str | Path, into: Destination) -> list[Finding]:
 
 
 def _answer(name: str, document: Any, into: Destination, findings: list[Finding]) -> None:
-    job = MotionImport(name, into.scene, answer.read_samples(document), findings)
+    answers = answers_of(answer.read_samples(document))
+    findings += answer.notes_of(document)
     if len(into.rigs) > 1:
         names = ", ".join(f'"{rig.name}"' for rig in into.rigs)
         message = f"The motion could go on any of {names}."
         raise refusal("ambiguous", message, "Choose one with {armature}.")
-    if into.rigs:
-        job.onto(into.rigs[0], stored_settings(into.rigs[0]).overridden(into.overrides))
-    else:
-        job.alone()
+    if not into.rigs:
+        landing.land_alone(
+            Label(name), into.scene, answers, Settings().overridden(into.overrides), findings
+        )
+        return
+    rig = into.rigs[0]
+    scene, settings = (
+        armature.scene_of(rig, into.scene),
+        stored_settings(rig).overridden(into.overrides),
+    )
+    landing.land(Label(name), rig, scene, brief_for(rig, scene, settings), answers, findings)
 
 
 def _capabilities(document: Any, into: Destination, findings: list[Finding]) -> None:

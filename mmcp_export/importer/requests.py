@@ -188,13 +188,13 @@ class RequestImport:
         """An empty that is at the MMCP `points` on these request frames."""
         shape = "SPHERE" if headings is None else "ARROWS"
         marker = building.new_marker(f"{self.name} {name}", shape, 0.1 / self._metres)
-        channels = [("Object Transforms", "location", points @ SWAP / self._metres)]
+        channels = [keying.Channel("Object Transforms", "location", points @ SWAP / self._metres)]
         if headings is not None:
             turns = np.outer(np.unwrap(headings), (0, 0, 1))
-            channels.append(("Object Transforms", "rotation_euler", turns))
-        for _, path, values in channels:
+            channels.append(keying.Channel("Object Transforms", "rotation_euler", turns))
+        for _, path, values, _ in channels:
             setattr(marker, path, values[0])
-        if any(np.ptp(values, axis=0).any() for _, _, values in channels):
+        if any(np.ptp(channel.values, axis=0).any() for channel in channels):
             times = self._key_times(frames) / actions.time_stretch(self.scene)
             keying.assign(marker, keying.new_action(marker.name, marker, times, channels))
         return marker

@@ -7,8 +7,9 @@ import pytest
 
 from mmcp_export.findings import failed
 from mmcp_export.importer.pipeline import Destination, bring_in
+from mmcp_export.scene import actions
 
-from ..support import oracle, rigs, samples
+from ..support import oracle, rigs, samples, walks
 from ..support.retargeting import LONG_BONES
 from ..support.rigs import add_object, add_rig, human_layout, key
 from ..support.running import run
@@ -85,7 +86,7 @@ def test_an_echo_lands_where_it_began(hero, echo, set_up):
     assert bpy.ops.import_scene.mmcp(filepath=str(echo())) == {"FINISHED"}
     assert hero.animation_data.action.name == "answer"
     assert drift(hero, before) < 1e-4
-    assert own.use_fake_user
+    assert own.users > own.use_fake_user
     assert modes == [bone.rotation_mode for bone in hero.pose.bones]
 
 
@@ -96,7 +97,7 @@ def test_an_echo_at_another_rate_lands_on_the_right_frames(scene, echo, add):
     rigs.dance(rig)
     before = record(rig)
     assert bring(echo(), rig) == set()
-    assert drift(rig, before) < 1e-4
+    assert drift(rig, before, echo.sent.parents) < 1e-4
 
 
 def test_hips_that_are_connected_to_a_root_still_travel(scene, echo):
@@ -119,6 +120,7 @@ def test_through_the_canonical_skeleton(scene, echo, strict_server, layout):
     rig = add_rig(layout)
     turned(rig)
     rigs.dance(rig)
+    rig.mmcp.plant_feet = False
     before = record(rig)
     assert bring(echo(server=strict_server), rig) == set()
     after, bone = record(rig), echo.sent.mapping
@@ -135,20 +137,19 @@ def test_each_sample_gets_an_action_and_none_is_overwritten(dancer, echo):
     own = dancer.animation_data.action
     own.name = "answer 1"
     bring(echo("--samples", "3"), dancer)
-    made = set(bpy.data.actions) - {own}
+    made = {take.action for take in dancer.mmcp.takes} - {own}
     assert (len(made), own.name) == (3, "answer 1")
-    assert all(action.use_fake_user for action in bpy.data.actions)
+    assert all(action.users for action in bpy.data.actions)
 
 
-def test_a_control_rig_gets_a_plain_copy(rigify, echo):
+def test_an_echo_lands_on_a_control_rig(rigify, echo):
     rig = rigify("basic_human")
     rigs.set_stretch(rig, 0.0)
     bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 20
     key(rig.pose.bones["torso"], "location", {1: (0, 0, 0), 20: (0, 0, -0.2)})
-    before, own = record(rig), rig.animation_data.action
-    assert bring(echo(), rig) == {"plain-copy"}
-    assert rig.animation_data.action == own
-    assert drift(bpy.data.objects["rig answer"], before) < 1e-3
+    before = record(rig)
+    assert bring(echo(), rig) == set()
+    assert drift(rig, before, echo.sent.parents) < 1e-3
 
 
 def test_a_rig_held_by_drivers_gets_a_plain_copy_and_no_stray_action(dancer, echo):
@@ -158,7 +159,9 @@ def test_a_rig_held_by_drivers_gets_a_plain_copy_and_no_stray_action(dancer, ech
             "rotation_quaternion", index
         ).driver.expression = value
     assert bring(path, dancer) == {"plain-copy"}
-    assert len(bpy.data.actions) == 2
+    (copy,) = set(bpy.data.objects) - {dancer}
+    played = {p.action for r in (dancer, copy) for p in actions.players_of(r.animation_data)}
+    assert (set(bpy.data.actions), len(dancer.animation_data.nla_tracks)) == (played, 0)
 
 
 def test_a_still_answer_and_a_rig_in_rest_position_are_not_silent(hero, echo):
@@ -228,7 +231,9 @@ def test_a_constraint_that_a_strip_turns_on_is_not_missed(dancer, echo):
     reach.enabled = False
     path = echo()
     reach.enabled = True
-    assert bring(path, dancer) == {"plain-copy"}
+    before = walks.played(path)[0]["Hand.L"][15]
+    assert bring(path, dancer) == set()
+    assert oracle.shown(dancer, 13)["Hand.L"] == pytest.approx(before, abs=1e-3)
 
 
 @pytest.mark.parametrize("named", [False, True])
@@ -254,13 +259,16 @@ def test_a_rig_of_another_scene_gets_that_scenes_rate(dancer, echo):
     other.collection.objects.link(dancer)
     bpy.context.scene.collection.objects.unlink(dancer)
     bring(path, dancer)
-    assert tuple(dancer.animation_data.action.frame_range) == (1, 49)
+    # The 25 frames of the answer last as long as 50 of that scene's.
+    assert tuple(dancer.animation_data.action.frame_range) == (1, 50)
 
 
-def test_playback_settings_that_are_reset_are_told(dancer, echo):
-    path = echo()
+def test_the_actions_own_influence_does_not_weaken_a_take(dancer, echo):
+    bpy.context.scene.render.fps = 30
+    before, path = record(dancer), echo()
     dancer.animation_data.action_influence = 0.4
-    assert bring(path, dancer) == {"playback-reset"}
+    assert bring(path, dancer) == set()
+    assert drift(dancer, before) < 1e-4
 
 
 def test_an_empty_file_takes_the_answers_rate_and_range(dancer, echo):

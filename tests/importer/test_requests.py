@@ -91,6 +91,9 @@ def test_capabilities_give_the_canonical_skeleton(scene, export, strict_server, 
     truth = oracle.rest_places({"skeleton": document["models"][0]["canonical_skeleton"]})
     assert oracle.furthest(truth, oracle.at_rest(rig)) < 1e-6
     rigs.dance(rig, hips="Pelvis")
+    # A mapped shot is sent from the origin, so this one starts there.
+    rigs.key(rig.pose.bones["Pelvis"], "location", {1: (0, 0, 0)})
+    rigs.key(rig.pose.bones["Pelvis"], "rotation_quaternion", {1: (1, 0, 0, 0)})
     request = export("--key-poses").request
     strict_server.answer(request)
     assert oracle.mismatch(request, rig) < 1e-4

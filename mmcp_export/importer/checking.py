@@ -1,0 +1,126 @@
+"""How far what Blender shows is from the take, on every frame."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..findings import Finding, distance_text, info, warning
+from ..geometry import rotations
+from ..geometry.kinematics import joint_positions
+from ..geometry.rotations import Array, length, unit
+from ..motion.limbs import limbs_of
+from ..motion.planting import worst_slide
+from .performances import Performance
+
+# In metres, on a character 1.8 m tall.
+EXACT, CLOSE, OFF = 0.001, 0.01, 0.04
+_HEIGHT = 1.8
+MOST_DEGREES = 5.0
+
+
+@dataclass(frozen=True)
+class Shown:
+    performance: Performance
+    places: Array
+    gaps: Array
+    """For each frame and joint, on a character 1.8 m tall."""
+    twists: Array
+    """For each joint, its largest error of turn, in degrees."""
+
+    def limb_degrees(self) -> dict[int, float]:
+        """For the first joint of each limb, the largest angle by which a long bone is off."""
+        body, motion = self.performance.character.body, self.performance.motion
+        wanted, found = joint_positions(body.figure, motion), {}
+        for limb in limbs_of(body):
+            joints = [joint for joint in (limb.upper, limb.lower, limb.end) if joint is not None]
+            a, b = (unit(np.diff(places[:, joints], axis=1)) for places in (wanted, self.places))
+            found[limb.upper] = float(
+                np.degrees(np.arccos(np.clip(np.sum(a * b, axis=2).min(), -1, 1)))
+            )
+        return found
+
+    def worst(self, joints: list[int]) -> float:
+        return float(self.gaps[:, joints].max(initial=0))
+
+
+def exactly(performance: Performance) -> Shown:
+    places = joint_positions(performance.character.figure, performance.motion)
+    return Shown(performance, places, np.zeros(places.shape[:2]), np.zeros(places.shape[1]))
+
+
+def as_shown(performance: Performance, world: Array, pose: Array) -> Shown:
+    character, motion = performance.character, performance.motion
+    poses = character.poses(world, pose)
+    gaps = (
+        length(poses.places - joint_positions(character.figure, motion))
+        * _HEIGHT
+        / character.height
+    )
+    twists = length(
+        rotations.multiply(poses.motion.turns, rotations.inverse(motion.turns))[..., :3]
+    )
+    real = np.array(character.columns) < len(character.bones.names)
+    return Shown(
+        performance,
+        poses.places,
+        gaps * real,
+        np.degrees(2 * np.arcsin(np.minimum(twists.max(axis=0), 1))) * real,
+    )
+
+
+def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Finding]:
+    """`watched` joints may be off by `allowed` without a warning."""
+    performance = shown.performance
+    character, frames = performance.character, performance.frames
+    to_metres = character.height / _HEIGHT
+    row, column = divmod(int(shown.gaps[:, watched].argmax()), len(watched))
+    if (gap := shown.gaps[row, watched[column]]) > EXACT:
+        name = character.spellings[watched[column]]
+        message = (
+            f'"{name}" is up to {distance_text(gap * to_metres)} from where the answer has it.'
+        )
+        report = warning if gap > allowed else info
+        cure = "A constraint, a driver or an uneven scale moves it." if gap > allowed else ""
+        yield report("joint-slides", message, cure, bone=name, frame=int(frames[row]))
+    yield from _foot_findings(shown)
+    gaps = [
+        (float(g), pin.joint, f)
+        for pin in performance.pins
+        for f, g in zip(
+            pin.frames, length(shown.places[pin.frames, pin.joint] - pin.positions), strict=True
+        )
+    ]
+    if gaps:
+        gap, joint, row = max(gaps)
+        name, place = character.spellings[joint], int(frames[row])
+        message = f'"{name}" is up to {distance_text(gap)} from its pin.'
+        if gap > CLOSE * to_metres:
+            yield warning(
+                "pin-out-of-reach",
+                message,
+                "Bring the path or the pin nearer.",
+                bone=name,
+                frame=place,
+            )
+        else:
+            yield info("pins-met", message, bone=name, frame=place)
+
+
+def _foot_findings(shown: Shown) -> Iterator[Finding]:
+    performance, character = shown.performance, shown.performance.character
+    ankles = {side: character.body.roles.get(f"{side}_foot") for side in performance.steps}
+    slides = [
+        (*worst_slide(shown.places[:, joint], performance.steps[side]), joint)
+        for side, joint in ankles.items()
+        if joint is not None and performance.steps[side].planted.any()
+    ]
+    if slides:
+        slide, row, joint = max(slides)
+        name = character.spellings[joint]
+        message = (
+            f'Planted, "{name}" slides at most {distance_text(slide)} more than in the answer.'
+        )
+        wide = slide > 2 * CLOSE * character.height / _HEIGHT and character.settings.plant_feet
+        report = warning if wide else info
+        yield report("foot-slide", message, bone=name, frame=int(performance.frames[row]))

@@ -1,0 +1,264 @@
+"""Put a server's answer on a character, as takes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..character.settings import Settings
+from ..findings import Finding, info, listed, warning
+from ..geometry.rotations import Array
+from ..geometry.tree import NONE
+from ..scene import actions, armature, building, keying, lookup, rates, takes
+from ..scene.keying import Channel
+from ..scene.mechanism import Mechanism
+from ..scene.rehearsal import Rehearsal, rehearsing
+from . import checking, finishing, root_motion
+from .answers import Answer
+from .briefs import Brief
+from .performances import Fitting, Performance, on_scene_frames
+from .puppetry import Keyed, Puppet, Unmovable, led_bones
+from .rigs import plain_rig
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a take is listed with."""
+
+    name: str
+    prompt: str = ""
+    seed: str = ""
+    request: str = ""
+
+
+def land_alone(
+    label: Label, scene: Scene, answers: list[Answer], overrides: Settings, findings: list[Finding]
+) -> Object:
+    """Play the answer on a new armature of its own skeleton."""
+    first = answers[0]
+    if not bpy.data.actions and not bpy.data.armatures and first.fps >= 1:
+        rates.set_rate(scene, first.fps)
+        scene.frame_end = scene.frame_start + len(first.motion.root) - 1
+    plain = plain_rig(label.name, scene, first.figure, None, list(first.figure.names))
+    character, fps, performances = plain.character, rates.scene_fps(scene), []
+    for answer in answers:
+        motion = plain.own(on_scene_frames(answer, fps)[0])
+        frames, rows = (
+            scene.frame_start + np.arange(len(motion.root)),
+            {round(t * fps) for t in answer.key_times},
+        )
+        owned = frozenset(range(len(character.columns)))
+        performances.append(
+            Performance(
+                character, motion, frames, owned, key_rows=sorted(rows & set(range(len(frames))))
+            )
+        )
+    _Landing(plain.rig, scene, overrides, findings).land(label, performances)
+    return plain.rig
+
+
+def land(
+    label: Label,
+    rig: Object,
+    scene: Scene,
+    brief: Brief,
+    answers: list[Answer],
+    findings: list[Finding],
+    window: tuple[int, int] | None = None,
+) -> Object:
+    """Play the answer on `rig` or, if nothing can animate that, on a plain copy.
+
+    With a `window`, only those frames of it land.
+    """
+    findings += brief.findings
+    fitting = Fitting(brief, answers[0].figure, findings)
+    performances = [fitting.performance(answer) for answer in answers]
+    performances = [each.within(*window) for each in performances] if window else performances
+    try:
+        if rig.library or armature.instancers_of(rig, scene):
+            raise Unmovable("it is linked from another file")
+        _Landing(rig, scene, brief.settings, findings).land(label, performances)
+        return rig
+    except Unmovable as why:
+        cure = (
+            "Make a library override of it."
+            if rig.library
+            else "Turn off the drivers on its bones."
+        )
+        character = fitting.character
+        scale = character.space.metres / lookup.unit_metres(scene)
+        with building.keeping_selection():
+            copy = plain_rig(
+                f"{rig.name} {label.name}",
+                scene,
+                character.figure,
+                character.bone_axes(),
+                character.spellings,
+                scale,
+            )
+        owned = frozenset(range(len(character.columns)))
+        copies = [
+            Performance(copy.character, copy.own(p.motion), p.frames, owned, p.floor)
+            for p in performances
+        ]
+        _Landing(copy.rig, scene, brief.settings, findings).land(label, copies)
+        message = (
+            f'The motion is on "{copy.rig.name}", a plain copy of "{rig.name}", because {why}.'
+        )
+        findings.append(warning("plain-copy", message, cure))
+        return copy.rig
+
+
+class _Landing:
+    def __init__(
+        self, rig: Object, scene: Scene, settings: Settings, findings: list[Finding]
+    ) -> None:
+        self.rig, self.scene, self.settings, self.findings = rig, scene, settings, findings
+
+    def land(self, label: Label, performances: list[Performance]) -> None:
+        rig, scene = self.rig, self.scene
+        with takes.set_aside(rig), rehearsing(rig, scene) as rehearsal:
+            mechanism = Mechanism(rig, rehearsal.stage.bones)
+            puppet = Puppet(
+                rehearsal,
+                mechanism,
+                performances[0],
+                self._held(rehearsal, mechanism, performances[0]),
+            )
+            results = [self._keyed(puppet, performance) for performance in performances]
+            eased = [self._eased(rehearsal, result) for result in results]
+        made = []
+        for number, (result, channels) in enumerate(zip(results, eased, strict=True), 1):
+            name = f"{label.name} {number}" if results[1:] else label.name
+            frames = result.shown.performance.frames
+            channels = finishing.lean(channels, len(frames))
+            made.append(
+                keying.new_action(name, rig, frames / actions.time_stretch(scene), channels)
+            )
+        takes.add(
+            rig, [takes.Take(action, label.prompt, label.seed, label.request) for action in made]
+        )
+        first = results[0]
+        self.findings += [
+            *first.findings,
+            *checking.findings_on(first.shown, first.watched, first.allowed),
+        ]
+        self.findings += self._notes(first.shown.performance, [action.name for action in made])
+
+    def _held(
+        self, rehearsal: Rehearsal, mechanism: Mechanism, first: Performance
+    ) -> list[Channel]:
+        """Keys that hold the object, and the rigging's switches, as they are at first."""
+        behind = mechanism.behind(led_bones(first, mechanism))
+        own = (path for path in sorted(mechanism.animated) if mechanism.owner_of(path) in behind)
+        switches = [path for path in own if ".constraints[" in path or path.endswith('"]')]
+        paths = keying.object_paths(self.rig) + [
+            path for path in switches if actions.leads_to_number(self.rig, path)
+        ]
+        values = rehearsal.stage.values(paths, first.frames[:1].tolist()) if paths else []
+        owners = (mechanism.owner_of(path) for path in paths)
+        groups = (
+            "Object Transforms" if bone == NONE else mechanism.bones.names[bone] for bone in owners
+        )
+        return [Channel(*entry) for entry in zip(groups, paths, values, strict=True)]
+
+    def _keyed(self, puppet: Puppet, performance: Performance) -> Keyed:
+        mode, track = self._root_motion(puppet), None
+        carried: list[Channel] = []
+        world, basis = self._object(puppet, performance.frames)
+        if mode != "hips":
+            track = root_motion.ground_track(performance, rates.scene_fps(self.scene))
+        if track and mode == "inplace":
+            motion = root_motion.since_start(track).inverse().motion(performance.motion)
+            performance = replace(performance, motion=motion, pins=[], steps={})
+        if track and mode == "object":
+            world, carried = root_motion.object_channels(
+                self.rig, performance.character, world, basis, track
+            )
+        result = puppet.keys_for(performance, world, carried, track if mode == "root" else None)
+        return self._reduced(puppet, result)
+
+    def _root_motion(self, puppet: Puppet) -> str:
+        mode: str = self.settings.root_motion
+        if mode == "auto":
+            return root_motion.as_own_clips_do(self.rig, puppet.character, puppet.floor_root)
+        if mode == "root" and puppet.floor_root is None:
+            note = info(
+                "no-floor-root", "The rig has no root bone below its hips, so the object travels."
+            )
+            self.findings += [note] * (note not in self.findings)
+            return "object"
+        return mode
+
+    def _object(self, puppet: Puppet, frames: Array) -> tuple[Array, Array]:
+        """Its world matrices while its keys hold it still, and its own matrix then."""
+        rig = self.rig
+        if not (puppet.held or rig.parent or rig.constraints or puppet.mechanism.moves_object):
+            basis = np.array(rig.matrix_basis)
+            return np.tile(basis, (len(frames), 1, 1)), basis
+        still = puppet.held or [Channel("", "location", np.array([rig.location]))]
+        moving = rig.parent or rig.constraints or puppet.mechanism.moves_object
+        world = puppet.rehearsal.perform(still, frames if moving else frames[:1], []).world
+        return np.broadcast_to(world, (len(frames), 4, 4)), puppet.rehearsal.basis(
+            still, frames[:1]
+        )
+
+    def _reduced(self, puppet: Puppet, result: Keyed) -> Keyed:
+        """With a budget, or if the answer has few keys and those can be kept."""
+        performance = result.shown.performance
+        exact = checking.EXACT if performance.key_rows else 0.0
+        budget = self.settings.options.get("keyframe_budget") or exact
+        for share in finishing.SHARES if budget else ():
+            channels = list(finishing.reduced(result.channels, performance, share * budget))
+            places = puppet.check(channels).places
+            if (
+                np.linalg.norm(places - result.shown.places, axis=2)[
+                    :, sorted(performance.owned)
+                ].max()
+                <= budget
+            ):
+                return replace(result, channels=channels)
+        return result
+
+    def _eased(self, rehearsal: Rehearsal, result: Keyed) -> list[Channel]:
+        frames = result.shown.performance.frames
+        if not (seams := finishing.seam_rows(len(frames), self.settings.blend)):
+            return result.channels
+        under = rehearsal.stage.values(
+            [c.path for c in result.channels], frames[list(seams)].tolist()
+        )
+        channels = [
+            finishing.blended(c, u, seams, len(frames))
+            for c, u in zip(result.channels, under, strict=True)
+        ]
+        if budget := self.settings.options.get("keyframe_budget"):
+            return list(
+                finishing.reduced(channels, result.shown.performance, finishing.SHARES[1] * budget)
+            )
+        return [channel._replace(fit=None) for channel in channels]
+
+    def _notes(self, performance: Performance, names: list[str]) -> Iterator[Finding]:
+        rig, data, frames, motion = (
+            self.rig,
+            armature.data_of(self.rig),
+            performance.frames,
+            performance.motion,
+        )
+        if data.pose_position != "POSE" and data.library:
+            cure = "Its armature is linked, so set Pose Position in that file."
+            yield warning("pose-shown", f'"{rig.name}" shows its Rest Position.', cure)
+        elif data.pose_position != "POSE":
+            data.pose_position = "POSE"
+            yield info("pose-shown", f'"{rig.name}" now shows its Pose Position.')
+        message = f'"{rig.name}" plays "{names[0]}" on frames {frames[0]} to {frames[-1]}.'
+        others = f"The other samples are {listed(names[1:])}." if names[1:] else ""
+        if frames[-1] > self.scene.frame_end:
+            others += f" The scene ends at frame {self.scene.frame_end}: extend it to see all."
+        yield info("imported", message, others.strip())
+        if (
+            len(frames) > 1
+            and max(np.ptp(part, axis=0).max() for part in (motion.root, motion.turns)) < 1e-6
+        ):
+            yield warning("no-motion", "Nothing moves in this answer.")
