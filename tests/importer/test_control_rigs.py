@@ -1,0 +1,203 @@
+"""A take on the controls of the user's own rig."""
+
+import bpy
+import numpy as np
+import pytest
+
+from mmcp_export.formats import opening
+from mmcp_export.scene import actions, takes
+
+from ..support import oracle, rigs, scenes, walks
+from ..support.rigs import human_layout
+
+
+@pytest.fixture
+def walk(tmp_path):
+    return walks.write_answer(tmp_path / "walk.gltf", *walks.walk(30)[:2])
+
+
+def plain_twin(rig, export):
+    """The exported skeleton as a rig with nothing but bones."""
+    places, sent = oracle.at_rest(rig), export("--armature", rig.name).parents
+    at = {name: (x, -z, y) for name, (x, y, z) in places.items()}
+    return rigs.add_rig(
+        {n: (p, at[n], rig.matrix_world @ rig.data.bones[n].tail_local) for n, p in sent.items()},
+        "Twin",
+    )
+
+
+def performed(rig, cast, path, **more):
+    bpy.context.scene.render.fps, bpy.context.scene.render.fps_base = 30, 1
+    found = walks.bring(path, rig, **more)
+    frames = bpy.context.scene.frame_start + np.arange(0, len(walks.played(path)[0]["LeftFoot"]), 3)
+    return walks.tracks(rig, cast, frames), found
+
+
+def assert_alike(ours, plain, metres=0.01, degrees=3):
+    for role in ("hips", "left_hand", "right_hand", "left_foot", "right_foot"):
+        assert (
+            role not in ours or np.linalg.norm(ours[role] - plain[role], axis=1).max() < metres
+        ), role
+    for *_, start, end in walks.LIMBS:
+        if end in ours:
+            assert (
+                walks.degrees(ours[end] - ours[start], plain[end] - plain[start]).max() < degrees
+            ), start
+
+
+def keyed(rig):
+    return {curve.data_path.split('"')[1] for curve in actions.played_curves(rig.animation_data)}
+
+
+def switch(rig, value):
+    for bone in rig.pose.bones:
+        if "IK_FK" in bone:
+            bone["IK_FK"] = float(value)
+    rig.update_tag()
+
+
+@pytest.mark.parametrize("fk", [0, 1])
+@pytest.mark.parametrize("kind", ["human", "basic_human"])
+def test_rigify_performs_on_its_controls_and_its_switch_does_not_jump(
+    rigify, export, walk, kind, fk
+):
+    rig = rigify(kind)
+    rig.rotation_euler.z = 1
+    cast = walks.cast_of(rig)
+    switch(rig, fk)
+    plain = performed(plain_twin(rig, export), cast, walk)[0]
+    ours, found = performed(rig, cast, walk)
+    assert walks.warned(found) == set()
+    assert_alike(ours, plain)
+    assert not any(name.startswith(("DEF-", "ORG-", "MCH-")) for name in keyed(rig))
+    switch(rig, 1 - fk)
+    assert_alike(walks.tracks(rig, cast, range(1, 31, 3)), plain, degrees=8)
+    switch(rig, 0)
+    foot = oracle.shown(rig, 10)["DEF-foot.L"]
+    rig.pose.bones["foot_ik.L"].location.z += 0.1
+    assert np.linalg.norm(oracle.shown(rig)["DEF-foot.L"] - foot) == pytest.approx(0.1, abs=0.005)
+
+
+@pytest.mark.parametrize("fk", [0, 1])
+def test_rigify_performs_real_output(rigify, export, shared, fk):
+    rig = rigify("basic_human")
+    cast, twin = walks.cast_of(rig), plain_twin(rig, export)
+    switch(rig, fk)
+    for path in sorted((shared / "answers").glob("*.gltf")):
+        assert_alike(performed(rig, cast, path)[0], performed(twin, cast, path)[0])
+
+
+def test_rigifys_root_carries_the_travel_and_a_control_can_be_pinned(rigify, export, walk):
+    rig = rigify("basic_human")
+    bpy.context.scene.frame_end = 30
+    handle, pin = rigs.add_object("Handle", location=(-0.3, -0.6, 1.3)), rig.mmcp.pins.add()
+    pin.bone, pin.target, pin.start, pin.end = "hand_ik.R", handle, 19, 22
+    assert export().constraints("effector_target")[0]["joint"] == "DEF-hand.R"
+    shown, found = performed(
+        rig, {"hand": "DEF-hand.R", "root": "root", "hips": "DEF-spine"}, walk, root_motion="root"
+    )
+    assert walks.warned(found) == set()
+    assert np.linalg.norm(shown["hand"][6:8] - oracle.swap(handle.location), axis=1).max() < 0.005
+    assert shown["root"] == pytest.approx(shown["hips"] * (1, 0, 1), abs=0.03)
+
+
+def add_ik_rig(poles, feet_on_controls=False):
+    layout = rigs.on_floor_root(human_layout())
+    for side, x in ((".L", 1), (".R", -1)):
+        for name, end, pole in (
+            ("Leg", "Foot", (0.1 * x, -0.6, 0.5)),
+            ("Arm", "Hand", (0.39 * x, 0.6, 1.25)),
+        ):
+            layout[f"{name}_ik{side}"] = "root", *layout[end + side][1:]
+            layout[f"{name}_pole{side}"] = "root", pole, (pole[0], pole[1], pole[2] + 0.1)
+        if feet_on_controls:
+            layout["Foot" + side] = "Leg_ik" + side, *layout["Foot" + side][1:]
+    rig = rigs.add_rig(layout)
+    for bone in rig.data.bones:
+        bone.use_deform = bone.name in human_layout()
+    for side in (".L", ".R"):
+        for name, lower, end in (("Leg", "Shin", "Foot"), ("Arm", "Forearm", "Hand")):
+            reach = rig.pose.bones[lower + side].constraints.new("IK")
+            reach.target, reach.subtarget, reach.chain_count = rig, f"{name}_ik{side}", 2
+            if poles:
+                reach.pole_target, reach.pole_subtarget, reach.pole_angle = (
+                    rig,
+                    f"{name}_pole{side}",
+                    -1.5,
+                )
+            if not (feet_on_controls and end == "Foot"):
+                copy = rig.pose.bones[end + side].constraints.new("COPY_ROTATION")
+                copy.target, copy.subtarget = rig, f"{name}_ik{side}"
+    return rig
+
+
+@pytest.mark.parametrize(("poles", "feet"), [(False, False), (True, False), (True, True)])
+def test_a_plain_rig_with_ik_performs_and_is_as_it_was_afterwards(scene, walk, poles, feet):
+    twin, rig = rigs.add_rig(human_layout(), "Twin"), add_ik_rig(poles, feet)
+    cast, plain = walks.cast_of(twin), performed(twin, walks.cast_of(twin), walk)[0]
+    scene.frame_set(1)
+    state, rest = scenes.state(), oracle.shown(rig, 50)
+    ours, found = performed(rig, cast, walk)
+    assert (walks.warned(found), {"Leg_ik.L", "Arm_ik.R"} <= keyed(rig)) == (set(), True)
+    assert_alike(ours, plain)
+    assert oracle.furthest(oracle.shown(rig, 50), rest) < 1e-5
+    scene.frame_set(1)
+    takes.discard(rig)
+    assert scenes.state() == state
+
+
+def test_with_no_control_to_solve_the_constraints_are_off_for_the_take_alone(scene, walk):
+    twin, rig = rigs.add_rig(human_layout(), "Twin"), rigs.add_rig(human_layout())
+    reach = rig.pose.bones["Shin.L"].constraints.new("IK")
+    reach.target, reach.chain_count = rigs.add_object("Foot", location=(0.1, 0, 0.09)), 2
+    cast, rest = walks.cast_of(twin), oracle.shown(rig, 50)
+    ours, found = performed(rig, cast, walk)
+    assert walks.warned(found) == {"constraints-off"}
+    assert_alike(ours, performed(twin, cast, walk)[0])
+    assert (oracle.furthest(oracle.shown(rig, 50), rest) < 1e-5, reach.influence) == (True, 1)
+
+
+def test_a_linked_rig_gets_a_copy_that_does_not_take_the_selection(hero, walk, tmp_path):
+    rigs.save(tmp_path / "lib.blend")
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(tmp_path / "lib.blend"), link=True) as (_, linked):
+        linked.objects = ["Hero"]
+    bpy.context.scene.collection.objects.link(rig := linked.objects[0])
+    bpy.context.view_layer.objects.active = rig
+    rig.select_set(True)
+    assert walks.warned(walks.bring(walk, rig)) == {"plain-copy"}
+    assert (bpy.context.object, bpy.context.selected_objects) == (rig, [rig])
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        "rigs/arp_rig",
+        "rigs/m2m_rig_human",
+        "rigs/raylib_robot",
+        "wild/castle_knight",
+        "wild/sketchbook_boxman",
+        "wild/speedster_player",
+    ],
+)
+@pytest.mark.parametrize("answer", ["run_leap", "walk_pick_up"])
+def test_real_rigs_perform_on_their_controls(shared, file, answer):
+    if file[5:8] in ("arp", "m2m") and bpy.app.version < (4, 5):
+        pytest.skip("Blender before 4.5 cannot open the files of Blender 5")
+    opening.load(shared / f"{file}.blend")
+    rig = max(
+        (obj for obj in bpy.data.objects if obj.type == "ARMATURE"),
+        key=lambda obj: len(obj.data.bones),
+    )
+    path, cast = shared / "answers" / f"{answer}.gltf", walks.cast_of(rig)
+    ours, found = performed(rig, cast, path, plant_feet=False)
+    theirs = walks.played(path)[0]
+    # The robot's shins are so long that a run folds its legs past what Blender's IK can solve.
+    folds = (file, answer) == ("rigs/raylib_robot", "run_leap")
+    assert walks.warned(found) == ({"constraints-off"} if folds else set())
+    assert ("controls-keyed" in found) != folds
+    for a, b, start, end in walks.LIMBS:
+        assert (
+            end not in ours
+            or walks.degrees(ours[end] - ours[start], (theirs[b] - theirs[a])[::3]).max() < 5
+        )
