@@ -1,6 +1,6 @@
 """Print the speed of export, preview, batch and import, as ratios from one run.
 
-python scripts/benchmark.py [export] [scaling] [rigify] [import] [batch] [files] [shot]
+python scripts/benchmark.py [export] [scaling] [rigify] [import] [takes] [batch] [files] [shot]
 
 The memory rows need Linux, and some rows need MMCP_SHARED.
 """
@@ -23,6 +23,7 @@ ensure_blender()
 
 import benchmark_scenes as scenes  # noqa: E402
 import bpy  # noqa: E402
+import walker  # noqa: E402
 
 import mmcp_export  # noqa: E402
 from mmcp_export.batch.scene_requests import export_file  # noqa: E402
@@ -31,6 +32,7 @@ from mmcp_export.cli.terminal import silenced  # noqa: E402
 from mmcp_export.formats import opening  # noqa: E402
 from mmcp_export.importer.pipeline import Destination, bring_in  # noqa: E402
 from mmcp_export.protocol.files import write_text  # noqa: E402
+from mmcp_export.scene import takes  # noqa: E402
 from mmcp_export.ui import overlay, session  # noqa: E402
 
 OPERATORS: Any = bpy.ops
@@ -166,7 +168,7 @@ def import_rows(folder: Path) -> Rows:
     export(folder)
     answer = folder / "answer.gltf"
     answer.write_text(json.dumps(echo(json.loads((folder / "request.json").read_text()))))
-    (ours,) = best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=9)
+    ours = landing_time(CONTEXT.object, answer, 9)
     opening.empty_scene()
     CONTEXT.scene.render.fps = 30
     (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)), rounds=9)
@@ -175,20 +177,39 @@ def import_rows(folder: Path) -> Rows:
     )
 
 
+def landing_time(rig: Any, answer: Path, rounds: int) -> float:
+    def once() -> float:
+        takes.discard(rig)
+        return best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=1)[0]
+
+    return min(once() for _ in range(rounds))
+
+
+def take_rows(folder: Path) -> Rows:
+    answer = folder / "answer.gltf"
+    answer.write_text(json.dumps(walker.answer(*walker.walk(300)[:2])))
+    opening.empty_scene()
+    CONTEXT.scene.render.fps, CONTEXT.scene.frame_end = 30, 300
+    (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)))
+
+    rig = scenes.pinned_character(300)
+    ours = landing_time(rig, answer, 9)
+    case = "A retargeted take of 300 frames, with feet and a pin: ours / the glTF importer"
+    yield ratio(case, ours, theirs, "at most", 2)
+    rig = scenes.rigify_human()
+    CONTEXT.scene.render.fps, CONTEXT.scene.frame_end = 30, 300
+    landing_time(rig, answer, 1)
+    (bare,) = best(step_frames, rounds=3)
+    scenes.add_heavy_mesh(rig)
+    ours = landing_time(rig, answer, 3)
+    case = "The same onto Rigify with the heavy mesh: ours / the bare loop without it"
+    yield ratio(case, ours, bare, "at most", 5)
+
+
 def echo(request: Any) -> Any:
     """The SDK's own glTF for a motion that repeats the request's reference."""
-    import numpy as np
-    from motionmcp.gltf import build_gltf
-
     clip = request["segments"][0]
-    return build_gltf(
-        skeleton=request["skeleton"],
-        joint_names=clip["joint_names"],
-        rotations_quat=np.array([clip["rotations"]], np.float32),
-        root_translations=np.array([clip["root_positions"]], np.float32),
-        fps=30,
-        model_id="echo",
-    )
+    return walker.answer(clip["rotations"], clip["root_positions"], request["skeleton"])
 
 
 def batch_rows(folder: Path) -> Rows:
@@ -307,6 +328,7 @@ CASES = {
     "export": export_rows,
     "scaling": scaling_rows,
     "import": import_rows,
+    "takes": take_rows,
     "batch": batch_rows,
     "rigify": rigify_rows,
     "files": file_rows,

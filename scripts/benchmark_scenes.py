@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from example import add_object, add_rig, human_layout
+from example import add_mannequin, add_object, add_rig, human_layout
 
 from mmcp_export.formats import opening
 from mmcp_export.geometry import rotations
@@ -39,6 +39,17 @@ def animated_rig(bones: int, frames: int) -> Any:
             )
         )
     keying.assign(rig, keying.new_action("Dance", rig, times, channels))
+    return rig
+
+
+def pinned_character(frames: int) -> Any:
+    opening.empty_scene()
+    scene: Any = bpy.context.scene
+    scene.render.fps, scene.frame_end = 30, frames
+    add_mannequin(rig := add_rig(human_layout()))
+    pin = rig.mmcp.pins.add()
+    pin.bone, pin.start, pin.end = "Hand.L", 48, 54
+    pin.target = add_object("Handle", location=(0.3, -1.3, 1.2))
     return rig
 
 

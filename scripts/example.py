@@ -6,9 +6,27 @@ from typing import Any
 
 import bpy
 
+import bmesh  # isort: skip  # The bpy package must come first.
+from mathutils import Matrix  # isort: skip
+
 Point = Sequence[float]
 Layout = Mapping[str, tuple[str | None, Point, Point]]
 """For each bone: its parent, head and tail."""
+_GIRTHS = {
+    "Hips": (0.16, 0.11),
+    "Spine": (0.125, 0.095),
+    "Chest": (0.175, 0.115),
+    "Neck": (0.045, 0.045),
+    "Head": (0.09, 0.105),
+    "Shoulder": (0.05, 0.05),
+    "UpperArm": (0.048, 0.048),
+    "Forearm": (0.04, 0.04),
+    "Hand": (0.035, 0.035),
+    "Thigh": (0.075, 0.08),
+    "Shin": (0.055, 0.06),
+    "Foot": (0.048, 0.055),
+    "Toe": (0.048, 0.03),
+}
 
 
 def human_layout() -> dict[str, tuple[str | None, Point, Point]]:
@@ -55,6 +73,33 @@ def add_rig(layout: Layout, name: str = "Hero") -> Any:
         bones[bone_name].parent = bones[parent] if parent else None
     bpy.ops.object.mode_set(mode="OBJECT")
     return rig
+
+
+def add_mannequin(rig: Any) -> Any:
+    """A skin of rounded parts, each weighted to one bone of `human_layout`."""
+    shape, owners = bmesh.new(), []
+    for bone in rig.data.bones:
+        wide, deep = _GIRTHS[bone.name.split(".")[0]]
+        size = Matrix.Diagonal((wide, 0.5 * bone.length + 0.025, deep, 1))
+        middle = bone.matrix_local @ Matrix.Translation((0, bone.length / 2, 0))
+        ball = middle @ size @ Matrix.Rotation(math.pi / 2, 4, "X")
+        made = bmesh.ops.create_uvsphere(shape, u_segments=16, v_segments=10, radius=1, matrix=ball)
+        for vertex in made["verts"]:
+            vertex.co.z = max(vertex.co.z, 0)
+            owners.append(bone.name)
+    mesh = bpy.data.meshes.new("Body")
+    shape.to_mesh(mesh)
+    shape.free()
+    mesh.shade_smooth()
+    mesh.materials.append(wood := bpy.data.materials.new("Wood"))
+    wood.diffuse_color = 0.9, 0.55, 0.25, 1
+    body = add_object("Body", mesh)
+    groups = {name: body.vertex_groups.new(name=name) for name in dict.fromkeys(owners)}
+    for index, owner in enumerate(owners):
+        groups[owner].add([index], 1, "REPLACE")
+    body.parent, body.modifiers.new("Armature", "ARMATURE").object = rig, rig
+    rig.data.display_type = "STICK"
+    return body
 
 
 def add_object(name: str, data: Any = None, location: Point = (0, 0, 0)) -> Any:

@@ -1,7 +1,7 @@
 """A figure with its anatomy, in MMCP space."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -89,6 +89,15 @@ class Body:
 
 def body_of(figure: Figure) -> tuple[Body, Facing]:
     """The anatomy of a skeleton that came over the wire."""
-    anatomy = find_anatomy(bones_at(figure.names, figure.parents, figure.positions), "+Y")
+    return _body_of(figure.names, figure.parents, figure.positions.astype(float).tobytes())
+
+
+@lru_cache(maxsize=4)
+def _body_of(
+    names: tuple[str, ...], parents: tuple[int, ...], places: bytes
+) -> tuple[Body, Facing]:
+    """A model's skeleton comes again with each request and each answer."""
+    figure = Figure(names, parents, np.frombuffer(places).reshape(-1, 3))
+    anatomy = find_anatomy(bones_at(names, parents, figure.positions), "+Y")
     body = Body(figure, anatomy.kind, anatomy.roles, anatomy.facing.forward, AXES[anatomy.up])
     return body, anatomy.facing

@@ -21,10 +21,14 @@ def unit(vectors: Array) -> Array:
     return result
 
 
+def _parts(values: Array) -> list[Array]:
+    return [values[..., index] for index in range(values.shape[-1])]
+
+
 def multiply(a: Array, b: Array) -> Array:
     """The turn `b`, then the turn `a`."""
-    ax, ay, az, aw = np.moveaxis(a, -1, 0)
-    bx, by, bz, bw = np.moveaxis(b, -1, 0)
+    ax, ay, az, aw = _parts(a)
+    bx, by, bz, bw = _parts(b)
     return np.stack(
         [
             aw * bx + ax * bw + ay * bz - az * by,
@@ -42,8 +46,8 @@ def inverse(quaternions: Array) -> Array:
 
 
 def rotate(quaternions: Array, vectors: Array) -> Array:
-    x, y, z, w = np.moveaxis(quaternions, -1, 0)
-    a, b, c = np.moveaxis(vectors, -1, 0)
+    x, y, z, w = _parts(quaternions)
+    a, b, c = _parts(vectors)
     tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
     parts = a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx
     return np.stack(parts, axis=-1)
@@ -113,8 +117,10 @@ def between(start: Array, end: Array) -> Array:
     """The shortest turn that takes the direction `start` to the direction `end`."""
     start, end = np.broadcast_arrays(unit(start), unit(end))
     w = 1 + np.sum(start * end, axis=-1, keepdims=True)
-    any_axis = np.cross(start, np.eye(3)[np.argmin(abs(start), axis=-1)])
-    return unit(np.concatenate([np.where(w < 1e-12, any_axis, np.cross(start, end)), w], axis=-1))
+    axis = np.cross(start, end)
+    if (opposed := w < 1e-12).any():
+        axis = np.where(opposed, np.cross(start, np.eye(3)[np.argmin(abs(start), axis=-1)]), axis)
+    return unit(np.concatenate([axis, w], axis=-1))
 
 
 def positive(quaternions: Array) -> Array:

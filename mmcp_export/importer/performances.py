@@ -81,7 +81,10 @@ class Fitting:
         self.brief, self.findings = brief, findings
         self._there: Retarget | None = None
         self.character = brief.character
-        for which in dict.fromkeys((brief.settings.bones, "auto", "deform", "all")):
+        known = {*brief.bones.names, *brief.character.figure.names}
+        may_be_own = 2 * len(known.intersection(figure.names)) >= len(figure.names)
+        choices = (brief.settings.bones, "auto", "deform", "all") if may_be_own else ()
+        for which in dict.fromkeys(choices):
             with suppress(Refusal):
                 if _is_own(character := brief.with_bones(which), figure):
                     self.character = character

@@ -115,7 +115,7 @@ def check_size(name: str, bones: int) -> None:
         raise refusal("too-large", message, "Use a rig that holds only the character.")
 
 
-def read_bones(rig: Object) -> Bones:
+def read_bones(rig: Object, *, skinned: bool = True) -> Bones:
     bones = data_of(rig).bones
     if not bones:
         cure = "If it is linked, its library may be missing."
@@ -131,7 +131,8 @@ def read_bones(rig: Object) -> Bones:
     matrices = read_matrices(bones, "matrix_local").astype(float)
     table = rig.get(HUMANOID_TABLE) or {}
     declared = {role: index[table[role]] for role in ROLES if table.get(role) in index}
-    skin = read_skin(rig, index, {name: bone for name, bone in index.items() if deform[bone]})
+    deforming = {name: bone for name, bone in index.items() if deform[bone]}
+    skin = read_skin(rig, index, deforming) if skinned else None
     hints = dict(_holders(rig, index)), declared, bool(rig.get(UNITLESS))
     return Bones(names, parents, matrices, lengths, deform, targets, skin, *hints)
 

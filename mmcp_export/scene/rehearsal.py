@@ -40,5 +40,5 @@ class Rehearsal:
 
 @contextmanager
 def rehearsing(rig: Object, scene: Scene) -> Iterator[Rehearsal]:
-    with staged(rig, scene) as stage:
+    with staged(rig, scene, skinned=False) as stage:
         yield Rehearsal(stage, scene)

@@ -35,12 +35,14 @@ def staged(
     scene: Scene,
     props: Sequence[Object] = (),
     action: Action | None = None,
+    *,
+    skinned: bool = True,
 ) -> Iterator["Stage"]:
     """The rig in its animated pose, whatever its mode and visibility. All is as before after."""
     with ExitStack() as stack:
         editing = any(data.is_editmode for data in bpy.data.armatures)
         stack.enter_context(borrowing.out_of_edit_mode(editing))
-        bones = armature.read_bones(rig)
+        bones = armature.read_bones(rig, skinned=skinned)
         stack.enter_context(borrowing.setting(rig.data, "pose_position", "POSE"))
         if action:
             stack.enter_context(clips.alone(rig, action))

@@ -10,36 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import uvicorn
 from motionmcp import Backbone, ModelSpec, MotionResult, ProtocolError, build_app, client
+from walker import t_pose
 
 _CONSTRAINTS = ["root_path", "effector_target", "pose_keyframe"]
-
-
-def t_pose():
-    """A skeleton unlike the tests' rigs: other names, a T-pose, more spine, another size."""
-    joints = [
-        ("Pelvis", None, 0, 0.92, 0),
-        ("Back1", "Pelvis", 0, 0.06, 0),
-        ("Back2", "Back1", 0, 0.1, 0),
-        ("Back3", "Back2", 0, 0.1, 0),
-        ("Neck1", "Back3", 0, 0.22, 0),
-        ("Neck2", "Neck1", 0, 0.06, 0.01),
-        ("Skull", "Neck2", 0, 0.06, 0.01),
-    ]
-    for side, x in (("Left", 1), ("Right", -1)):
-        joints += [
-            (f"{side}Collar", "Back3", 0.02 * x, 0.18, 0.03),
-            (f"{side}Arm", f"{side}Collar", 0.15 * x, 0, -0.03),
-            (f"{side}ForeArm", f"{side}Arm", 0.28 * x, 0, 0),
-            (f"{side}Hand", f"{side}ForeArm", 0.26 * x, 0, 0),
-            (f"{side}Leg", "Pelvis", 0.09 * x, -0.07, 0.02),
-            (f"{side}Shin", f"{side}Leg", 0, -0.4, 0),
-            (f"{side}Foot", f"{side}Shin", 0, -0.38, -0.03),
-            (f"{side}Toe", f"{side}Foot", 0, -0.05, 0.12),
-        ]
-    fields = ("name", "parent", "rest_translation", "rest_rotation")
-    return {
-        "joints": [dict(zip(fields, (n, p, o, [0, 0, 0, 1]), strict=True)) for n, p, *o in joints]
-    }
 
 
 def generous_spec(**changes):
