@@ -20,7 +20,7 @@ def test_the_findings_page_has_exactly_the_codes_in_use():
     assert set(re.findall(r"`(.*?)`", " ".join(rows))) == used
 
 
-@pytest.mark.parametrize("command", ["export", "validate", "inspect", "send", "import"])
+@pytest.mark.parametrize("command", ["export", "validate", "inspect", "send", "import", "generate"])
 def test_every_option_is_in_the_manual(command, capsys):
     assert run(command, "--help") == 0
     options = set(re.findall(r"--(?!no-|output)[a-z][a-z-]+[a-z]", capsys.readouterr().out))

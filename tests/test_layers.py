@@ -11,7 +11,18 @@ import mmcp_export
 from .support.running import ROOT
 
 PURE = ["findings", "geometry", "anatomy", "motion", "protocol"]
-LAYERS = [*PURE, "scene", "formats", "character", "export", "importer", "batch", "cli", "ui"]
+LAYERS = [
+    *PURE,
+    "scene",
+    "formats",
+    "character",
+    "export",
+    "importer",
+    "generation",
+    "batch",
+    "cli",
+    "ui",
+]
 
 
 def imports(path):

@@ -62,6 +62,11 @@ class Bones:
         found = map(hints, self.names)
         return [h - {"control"} if bone in self.weighted else h for bone, h in enumerate(found)]
 
+    def is_like(self, other: "Bones") -> bool:
+        """Whether keys that pose one would pose the other in the same way."""
+        same = (self.names, self.parents) == (other.names, other.parents)
+        return same and np.allclose(self.matrices, other.matrices, atol=1e-4 * self.size)
+
     def is_target(self, bone: int) -> bool:
         return bone in self.targets and bone not in self.weighted
 

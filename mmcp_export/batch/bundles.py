@@ -10,12 +10,12 @@ from ..protocol.capabilities import Capabilities
 from ..protocol.file_names import request_stem
 from ..protocol.files import write_text
 from ..protocol.json_output import render
-from ..protocol.request import SUFFIX
+from ..protocol.request import SUFFIX, batch_of
 from ..protocol.validation.documents import batch_limits, require_valid
 from .options import Options
 from .report import Item
 
-_WRAPPING = len(json.dumps({"protocol_version": "1.0", "requests": []}))
+_WRAPPING = len(json.dumps(batch_of([])))
 
 
 class Bundler:
@@ -42,11 +42,7 @@ class Bundler:
         pending, self._pending, self._size = self._pending, [], _WRAPPING
         if not pending:
             return
-        requests = [request for _, request in pending]
-        body = {
-            "protocol_version": max(r["protocol_version"] for r in requests),
-            "requests": requests,
-        }
+        body = batch_of([request for _, request in pending])
         self._count += 1
         try:
             self._options.check_spared(self._path(self._count))

@@ -1,12 +1,15 @@
 """What became of one input, as workers, the journal and the report pass it around."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from ..findings import Finding
 from .flags import with_flags
 
 Status = Literal["ok", "failed", "skipped", "not-run"]
+VERSION = 1
 
 
 @dataclass
@@ -50,6 +53,11 @@ def result_from(plain: dict[str, Any]) -> Result:
         return {**owner, "findings": [Finding(**finding) for finding in owner["findings"]]}
 
     return Result(**{**restored(plain), "items": [Item(**restored(i)) for i in plain["items"]]})
+
+
+def summary_of(results: Iterable[Result]) -> dict[str, int]:
+    counts = Counter(result.status for result in results)
+    return {status: counts[status] for status in get_args(Status)}
 
 
 def report_entry(name: str, result: Result) -> dict[str, Any]:

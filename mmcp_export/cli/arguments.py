@@ -1,26 +1,20 @@
-"""The commands and their options."""
+"""The commands, and what their options may not do together."""
 
 import re
 from argparse import (
     ArgumentParser,
-    BooleanOptionalAction,
     Namespace,
-    _ActionsContainer,
-    _ArgumentGroup,
 )
 from collections.abc import Sequence
 from itertools import product
-from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
 from ..findings import printable
-from ..geometry.conventions import CONVENTIONS
 from ..protocol.files import is_same_file
-from . import values
-from .values import between
+from . import options
 
-COMMANDS = ("export", "validate", "inspect", "send", "import")
+COMMANDS = ("export", "validate", "inspect", "send", "import", "generate")
 _SIGNED = (
     "--forward",
     "--up",
@@ -30,8 +24,6 @@ _SIGNED = (
     "--prompt",
     "--pose-prompt",
 )
-_FRAME = between(-1_000_000, 1_000_000, int)
-_SECONDS = between(0.001, 1_000_000)
 
 
 class _Parser(ArgumentParser):
@@ -50,11 +42,14 @@ def parse(argv: Sequence[str]) -> Namespace:
         added.set_defaults(module=module)
         return added
 
-    _export(command("export", "exporting", "Write a request for each character."))
-    _validate(command("validate", "validating", "Check requests, whoever wrote them."))
-    _inspect(command("inspect", "inspecting", "Show what a request says."))
-    _send(command("send", "sending", "Send a request to a server, and save its answer."))
-    _import(command("import", "importing", "Bring a request or an answer into a .blend."))
+    options.for_export(command("export", "exporting", "Write a request for each character."))
+    options.for_validate(command("validate", "validating", "Check requests, whoever wrote them."))
+    options.for_inspect(command("inspect", "inspecting", "Show what a request says."))
+    options.for_send(command("send", "sending", "Send a request to a server, and save its answer."))
+    options.for_import(
+        command("import", "importing", "Bring a request or an answer into a .blend.")
+    )
+    options.for_generate(command("generate", "generating", "Export, send and import in one go."))
     args, more = parser.parse_known_args(_joined(argv))
     # argparse takes only one run of plain words, and files may also follow an option.
     files = getattr(args, "inputs", getattr(args, "files", None))
@@ -84,24 +79,25 @@ def _conflict(args: Namespace) -> str | None:
         return "--up and --forward must be two different axes"
     if getattr(args, "rest_action", None) and args.rest_frame is None:
         return "--rest-action needs --rest-frame"
-    if args.command == "import" and args.output.suffix.lower() != ".blend":
+    if args.command in ("import", "generate") and args.output.suffix.lower() != ".blend":
         return "OUT must end in .blend"
     if args.command == "send" and args.output.suffix.lower() != ".gltf":
         return "OUT must end in .gltf"
     if args.command == "export":
         if args.action and args.all_actions:
             return "--action cannot go with --all-actions"
-        if args.key_poses is False and args.key_frames is not None:
-            return "--key-frames cannot go with --no-key-poses"
         if args.bundle and args.skip_existing:
             return "--bundle writes every batch anew, so it cannot go with --skip-existing"
+    if args.command in ("export", "generate"):
+        if args.key_poses is False and args.key_frames is not None:
+            return "--key-frames cannot go with --no-key-poses"
         if args.report and args.report.suffix.lower() != ".json":
             return "the --report file must end in .json"
     return _overwrites(args)
 
 
 def _overwrites(args: Namespace) -> str | None:
-    """Only `--onto` may be the output too, since that is how a scene is changed in place."""
+    """Only the scene may be the output too, since that is how it is changed in place."""
     given = vars(args)
     outputs = {"--report": given.get("report"), "-o": given.get("output")}
     sources = {f"--{name}": given.get(name) for name in ("capabilities", "video")}
@@ -110,185 +106,3 @@ def _overwrites(args: Namespace) -> str | None:
         if a != b and written and other and is_same_file(written, other):
             return f"{a} and {b} name the same file"
     return None
-
-
-def _capabilities(parser: _ActionsContainer, purpose: str) -> None:
-    summary = f"a server's /capabilities, {purpose}"
-    parser.add_argument("--capabilities", metavar="FILE|URL", help=summary)
-    _allow_http(parser)
-
-
-def _allow_http(parser: _ActionsContainer) -> None:
-    summary = "send the token to another computer over plain http"
-    parser.add_argument("--allow-http", action="store_true", help=summary)
-
-
-def _timeout(parser: _ActionsContainer, summary: str) -> None:
-    summary += " (default: 600)"
-    parser.add_argument("--timeout", type=_SECONDS, default=600.0, metavar="SECONDS", help=summary)
-
-
-def _output(parser: ArgumentParser, summary: str) -> None:
-    parser.add_argument(
-        "-o", "--output", metavar="OUT", type=values.output, required=True, help=summary
-    )
-
-
-def _export(parser: ArgumentParser) -> None:
-    summary = "a .blend, FBX, glTF, VRM or BVH file, a folder or a glob (default: the open scene)"
-    parser.add_argument("inputs", nargs="*", metavar="INPUT", help=summary)
-    _output(parser, "a file if it ends in .json, else a folder")
-    _character(parser)
-    _shot(parser.add_argument_group("shot"))
-    _model(parser.add_argument_group("model"))
-    _batch(parser.add_argument_group("batch"))
-
-
-def _character(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("character")
-    add = group.add_argument
-    add("--armature", metavar="NAME", help="this armature only, or that of this mesh")
-    add("--forward", type=values.axis, metavar="AXIS", help="auto, or the armature's own +X ... -Z")
-    add("--up", type=values.axis, metavar="AXIS", help="the armature's own axis to stand up")
-    add("--bones", choices=("auto", "deform", "all"), help="which bones to send")
-    add("--rest-rotations", choices=("identity", "bone"), help="the form of the rest rotations")
-    add("--rest-frame", type=_FRAME, metavar="N", help="take this frame's pose as rest")
-    add("--rest-action", metavar="NAME", help="the action in which to find the rest frame")
-    size = group.add_mutually_exclusive_group().add_argument
-    size("--scale", type=between(1e-6, 1e6), metavar="F", help="multiply every length")
-    size("--height", type=between(1e-3, 1e4), metavar="METRES", help="scale to this height")
-    add("--role", type=values.role, action="append", metavar="ROLE=BONE", help="set a role")
-    summary = "make a joint of the model's skeleton follow a bone"
-    add("--map", type=values.pair, action="append", metavar="JOINT=BONE", help=summary)
-    add("--frames", type=values.frames, metavar="A:B", help="the first and the last scene frame")
-    add("--action", metavar="NAME", help="this action alone, over its own range")
-    add("--model", type=values.words, metavar="ID", help="the model (default: kimodo-soma-rp)")
-
-
-def _shot(group: _ArgumentGroup) -> None:
-    add = group.add_argument
-    what = group.add_mutually_exclusive_group().add_argument
-    what("--prompt", type=values.words, metavar="TEXT", help="what happens over the range")
-    what("--pose-prompt", type=values.words, metavar="TEXT", help="ask for one pose")
-    what("--markers", action="store_true", help="take the prompts from the timeline's markers")
-    what("--video", metavar="URL|FILE", help="a video reference")
-    what("--reference", action="store_true", help="the rig's animation, as a motion reference")
-    what("--reference-rig", metavar="NAME", help="another rig's animation, as a motion reference")
-    add("--all-actions", action="store_true", help="one request for each action")
-    add("--fps", type=between(0.01, 1000), help="retime the request to this rate")
-    _direction(group)
-    add("--key-poses", action=BooleanOptionalAction, help="send the pose at each keyed frame")
-    add("--key-frames", type=values.key_frames, metavar="A,B,...", help="send these frames' poses")
-    add("--fill-mode", choices=("rest", "generate"), help="hold whole key poses, or let it fill in")
-    add("--ground", metavar="COLLECTION", help="measure the ground's height along the route")
-    add("--no-ground", dest="ground", action="store_const", const="", help="send no stored ground")
-
-
-def _direction(group: _ArgumentGroup) -> None:
-    add = group.add_argument
-    way = group.add_mutually_exclusive_group().add_argument
-    way("--path", choices=("start", "travel", "none"), help="the root path, from the rig itself")
-    way("--curve", metavar="OBJECT", help="the root path, along a curve")
-    summary = "the root path, through an object at a frame; may be repeated"
-    way("--waypoint", type=values.waypoint, action="append", metavar="OBJECT@FRAME", help=summary)
-    add("--path-facing", choices=("along", "object", "free"), help="the heading on the path")
-    summary = "a bone follows an object; may be repeated"
-    add("--pin", type=values.pin, action="append", metavar="BONE=OBJECT[@A:B]", help=summary)
-    add("--no-pins", dest="pin", action="store_const", const=[], help="use no stored pins")
-
-
-def _budget(group: _ArgumentGroup) -> None:
-    summary = "error allowed for fewer keys"
-    group.add_argument("--keyframe-budget", type=between(1e-6, 1e6), metavar="METRES", help=summary)
-
-
-def _take(group: _ArgumentGroup) -> None:
-    add = group.add_argument
-    kinds = ("auto", "hips", "root", "object", "in-place")
-    add("--root-motion", choices=kinds, help="what carries the travel")
-    add("--plant-feet", action=BooleanOptionalAction, help="keep standing feet still (default)")
-    add("--blend", type=between(0, 10_000, int), metavar="N", help="ease in and out over N frames")
-
-
-def _model(group: _ArgumentGroup) -> None:
-    add = group.add_argument
-    _capabilities(group, "to fit the request to")
-    add("--seed", type=int, metavar="N", help="the random seed")
-    add("--samples", type=between(1, 16, int), metavar="N", help="how many motions to generate")
-    add("--steps", type=between(1, 500, int), metavar="N", help="diffusion steps")
-    add("--guidance", type=values.guidance, metavar="nocfg|W|W,W", help="guidance weights")
-    add("--transition-frames", type=between(0, 60, int), metavar="N", help="blend between prompts")
-    add("--loop", action=BooleanOptionalAction, help="ask for a loop")
-    add("--post-processing", action=BooleanOptionalAction, help="the server's clean-up")
-    _budget(group)
-    summary = "an option of this one model; VALUE is JSON or plain text"
-    add(
-        "--model-option",
-        type=values.model_option,
-        action="append",
-        metavar="NAME=VALUE",
-        help=summary,
-    )
-
-
-def _batch(group: _ArgumentGroup) -> None:
-    add = group.add_argument
-    add("--jobs", type=between(1, 256, int), default=1, metavar="N", help="worker processes")
-    _timeout(group, "for a file, or a server")
-    add("--skip-existing", action="store_true", help="redo only what has changed")
-    add("--shard", type=values.shard, metavar="I/N", help="do the Ith of N parts, counting from 1")
-    add("--report", type=Path, metavar="FILE", help="write what happened as JSON")
-    add("--strict", action="store_true", help="make warnings fail")
-    add("--bundle", action="store_true", help="write batch bodies in place of single requests")
-    add("--allow-scripts", action="store_true", help="run the Python inside .blend files")
-    add(
-        "--verbose",
-        action="store_true",
-        help="print all notes and outputs, and why each bone has its role",
-    )
-
-
-def _validate(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="a request or batch body, a folder, a glob, or -")
-    _capabilities(parser, "to check against")
-    _timeout(parser, "for a server")
-    add("--strict", action="store_true", help="make warnings fail")
-    add("--json", action="store_true", help="print the findings as JSON")
-
-
-def _inspect(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("file", metavar="FILE", help="a request or batch body, or - for standard input")
-    add("--as", dest="convention", type=str.lower, choices=CONVENTIONS, default="mmcp", help="axes")
-    add("--json", action="store_true", help="print JSON")
-
-
-def _send(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("request", metavar="REQUEST", help="a request or batch body, or - for standard input")
-    add("--server", required=True, metavar="URL", help="a token is read from MMCP_TOKEN")
-    _output(parser, "the .gltf file for the answer")
-    add("--job", metavar="PATH", help="pick up a job that the server has accepted")
-    _timeout(parser, "for the whole command")
-    _allow_http(parser)
-
-
-def _import(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("file", metavar="FILE", help="a request, a capabilities document, or an answer")
-    add(
-        "--onto",
-        type=Path,
-        metavar="SCENE",
-        help="the file to start from (default: an empty scene)",
-    )
-    _output(parser, "the .blend to write")
-    _character(parser)
-    shot, take = (
-        parser.add_argument_group("shot, as it was exported"),
-        parser.add_argument_group("take"),
-    )
-    _direction(shot)
-    _take(take)
-    _budget(take)

@@ -2,7 +2,6 @@
 
 import json
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import fields
@@ -14,14 +13,13 @@ from ..batch.bundles import Bundler
 from ..batch.inputs import Source
 from ..batch.journal import Journal
 from ..batch.options import Options
-from ..batch.report import Item, Result, report_entry
+from ..batch.report import VERSION, Item, Result, report_entry, summary_of
 from ..findings import Finding, failed, warning
 from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
 from . import terminal
 from .overrides import capabilities_document, overrides_of
 
-REPORT_VERSION = 1
 _NO_EFFECT = {
     *("inputs", "output", "capabilities", "jobs", "timeout", "online", "allow_http"),
     *("skip_existing", "shard", "report", "verbose"),
@@ -186,9 +184,8 @@ class _Run:
                     self._conclude(source, result)
         self.results |= self.passed_over
         terminal.clear_progress()
-        counts = Counter(result.status for result in self.results.values())
-        summary = {status: counts[status] for status in ("ok", "skipped", "failed", "not-run")}
-        if self.batch or counts["skipped"]:
+        summary = summary_of(self.results.values())
+        if self.batch or summary["skipped"]:
             results = self.results.values()
             warned = sum(f.severity == "warning" for r in results for f in r.all_findings)
             written = len(
@@ -198,7 +195,7 @@ class _Run:
             terminal.say(f"Inputs: {statuses}. Files written: {written}. Warnings: {warned}.")
         if self.args.report:
             entries = [report_entry(str(s.path), result) for s, result in self.results.items()]
-            report = {"version": REPORT_VERSION, "summary": summary, "inputs": entries}
+            report = {"version": VERSION, "summary": summary, "inputs": entries}
             write_text(self.args.report, json.dumps(report, indent=2) + "\n")
 
 

@@ -20,28 +20,23 @@ def run(args: Namespace) -> int:
         rigs = chosen_rigs(args.armature)
         into = Destination(current.scene(), args.output.parent, rigs, overrides_of(args))
         findings += bring_in(args.file, into)
-    return finish(args.file, findings, args.output)
+        if not failed(findings):
+            findings += blend.save(args.output)
+    terminal.tell(args.file, findings)
+    if not failed(findings):
+        terminal.say(f"Wrote {args.output}")
+    return int(failed(findings))
 
 
-def open_scene(path: Path | None, output: Path) -> list[Finding]:
+def open_scene(path: Path | None, output: Path, *, scripts: bool = False) -> list[Finding]:
     """Open a scene that is to be saved as `output`."""
     findings = []
     try:
         if path:
-            findings += opening.load(path).findings
+            findings += opening.load(path, scripts=scripts).findings
         elif not (bpy.app.binary_path and bpy.data.filepath):  # Blender was given a file to open.
             opening.empty_scene()
     except Refusal as refused:
         raise refused.about(str(path)) from None
     blend.check_output(output)
     return [*findings, *blend.version_findings(output), *blend.keep(blend.unused())]
-
-
-def finish(subject: str, findings: list[Finding], output: Path) -> int:
-    if not failed(findings):
-        with terminal.silenced():
-            findings += blend.save(output)
-    terminal.tell(subject, findings)
-    if not failed(findings):
-        terminal.say(f"Wrote {output}")
-    return int(failed(findings))

@@ -11,6 +11,7 @@ from bpy.types import Object, Scene
 
 from ..character import mapping
 from ..character.character import Character
+from ..character.parts import Part
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, failed, info, refusal, warning
@@ -22,7 +23,7 @@ from ..protocol.quirks import quirks_of
 from ..protocol.validation.documents import validate
 from ..scene import armature, rates
 from ..scene.stage import Progress
-from . import limits, model_skeleton, server_timing
+from . import cutting, limits, model_skeleton, server_timing
 from .references import read_shot
 from .request_json import request_for
 from .shot import Shot
@@ -45,6 +46,7 @@ def build(
     scene: Scene,
     overrides: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    part: Part | None = None,
 ) -> Outcome:
     """The request for `rig`, from its stored settings under `overrides`. The scene is unchanged."""
     outcome = Outcome()
@@ -53,7 +55,7 @@ def build(
     gc.disable()
     try:
         settings = stored_settings(rig).overridden(overrides or {})
-        _build(rig, armature.scene_of(rig, scene), settings, progress, outcome)
+        _build(rig, armature.scene_of(rig, scene), settings, progress, part, outcome)
     except Refusal as refused:
         outcome.findings += refused.findings
     finally:
@@ -75,7 +77,12 @@ def save(outcome: Outcome, path: Path) -> bool:
 
 
 def _build(
-    rig: Object, scene: Scene, settings: Settings, progress: Progress | None, outcome: Outcome
+    rig: Object,
+    scene: Scene,
+    settings: Settings,
+    progress: Progress | None,
+    part: Part | None,
+    outcome: Outcome,
 ) -> None:
     findings = outcome.findings
     model = settings.capabilities.pick(settings.model) if settings.capabilities else None
@@ -83,6 +90,7 @@ def _build(
         settings = _for_model(settings, model, rates.scene_fps(scene), findings)
     shot, character = read_shot(rig, scene, settings, findings, progress)
     outcome.route, outcome.character = shot.route, character
+    shot = cutting.cut(shot, part) if part else shot
     if model and not model.supports_retargeting:
         retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
         outcome.mapping = mapping.leaders_by_name(character, retarget)
@@ -114,7 +122,11 @@ def _for_model(
     if abs((fps := settings.fps or scene_fps) - model.fps) > 1e-6:
         message = f'The request is retimed from {fps:g} fps to the {model.fps:g} of "{model.id}".'
         findings.append(info("retimed", message))
-    return replace(settings, model=model.id, fps=float(model.fps))
+    options = dict(settings.options)
+    if not model.supports_keyframe_reduction and options.pop("keyframe_budget", None):
+        message = f'"{model.id}" keys every frame, so its answer is given fewer keys on import.'
+        findings.append(info("budget-kept", message))
+    return replace(settings, model=model.id, fps=float(model.fps), options=options)
 
 
 def _bone_form(shot: Shot) -> Finding:

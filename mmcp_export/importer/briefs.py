@@ -9,12 +9,15 @@ from bpy.types import Object, Scene
 from ..anatomy.bones import Bones
 from ..character.character import Character
 from ..character.direction import Direction
+from ..character.parts import Part
 from ..character.placement import Start
 from ..character.settings import Settings
 from ..character.staging import props_of, staged_at_rest
 from ..character.timeline import Timeline, timeline_of
 from ..findings import Finding, Refusal, warning
 from ..motion.planting import Track
+
+_LEAST_SEAM_SECONDS = 0.13
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,19 @@ class Brief:
     pins: list[Track]
     """On scene frames, counted from the first."""
     findings: tuple[Finding, ...] = ()
+    window: tuple[int, int] | None = None
+    """The only frames of the answer that are to land."""
+
+    def for_part(self, part: Part) -> "Brief":
+        own, offset = part.timeline, part.timeline.start - self.timeline.start
+        pins = [pin.within(range(offset, offset + own.count), offset) for pin in self.pins]
+        # A model meets the poses on either side only roughly.
+        blend = max(self.settings.blend, round(_LEAST_SEAM_SECONDS * own.scene_fps))
+        settings = replace(self.settings, blend=blend, key_poses="chosen")
+        window = part.first, part.last
+        return replace(
+            self, settings=settings, timeline=own, start=part.start, pins=pins, window=window
+        )
 
 
 def brief_for(rig: Object, scene: Scene, settings: Settings) -> Brief:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
-from bpy.types import Object, Scene
+from bpy.types import Action, Object, Scene
 
 from ..character.settings import Settings
 from ..findings import Finding, info, listed, warning
@@ -15,7 +15,7 @@ from ..scene import actions, armature, building, keying, lookup, rates, takes
 from ..scene.keying import Channel
 from ..scene.mechanism import Mechanism
 from ..scene.rehearsal import Rehearsal, rehearsing
-from . import checking, finishing, root_motion
+from . import checking, finishing, root_motion, splicing
 from .answers import Answer
 from .briefs import Brief
 from .performances import Fitting, Performance, on_scene_frames
@@ -66,20 +66,21 @@ def land(
     brief: Brief,
     answers: list[Answer],
     findings: list[Finding],
-    window: tuple[int, int] | None = None,
+    over: Action | None = None,
 ) -> Object:
     """Play the answer on `rig` or, if nothing can animate that, on a plain copy.
 
-    With a `window`, only those frames of it land.
+    The new takes are the take `over` with some frames replaced, if that is given.
     """
     findings += brief.findings
+    window = brief.window
     fitting = Fitting(brief, answers[0].figure, findings)
     performances = [fitting.performance(answer) for answer in answers]
     performances = [each.within(*window) for each in performances] if window else performances
     try:
         if rig.library or armature.instancers_of(rig, scene):
             raise Unmovable("it is linked from another file")
-        _Landing(rig, scene, brief.settings, findings).land(label, performances)
+        _Landing(rig, scene, brief.settings, findings).land(label, performances, over)
         return rig
     except Unmovable as why:
         cure = (
@@ -117,9 +118,11 @@ class _Landing:
     ) -> None:
         self.rig, self.scene, self.settings, self.findings = rig, scene, settings, findings
 
-    def land(self, label: Label, performances: list[Performance]) -> None:
+    def land(
+        self, label: Label, performances: list[Performance], over: Action | None = None
+    ) -> None:
         rig, scene = self.rig, self.scene
-        with takes.set_aside(rig), rehearsing(rig, scene) as rehearsal:
+        with takes.set_aside(rig, over), rehearsing(rig, scene) as rehearsal:
             mechanism = Mechanism(rig, rehearsal.stage.bones)
             puppet = Puppet(
                 rehearsal,
@@ -128,15 +131,15 @@ class _Landing:
                 self._held(rehearsal, mechanism, performances[0]),
             )
             results = [self._keyed(puppet, performance) for performance in performances]
-            eased = [self._eased(rehearsal, result) for result in results]
+            finished = [self._finished(rehearsal, result, over) for result in results]
         made = []
-        for number, (result, channels) in enumerate(zip(results, eased, strict=True), 1):
+        for number, (frames, channels) in enumerate(finished, 1):
             name = f"{label.name} {number}" if results[1:] else label.name
-            frames = result.shown.performance.frames
             channels = finishing.lean(channels, len(frames))
             made.append(
                 keying.new_action(name, rig, frames / actions.time_stretch(scene), channels)
             )
+        self.findings += self._pose_notes()
         takes.add(
             rig, [takes.Take(action, label.prompt, label.seed, label.request) for action in made]
         )
@@ -222,36 +225,37 @@ class _Landing:
                 return replace(result, channels=channels)
         return result
 
-    def _eased(self, rehearsal: Rehearsal, result: Keyed) -> list[Channel]:
-        frames = result.shown.performance.frames
-        if not (seams := finishing.seam_rows(len(frames), self.settings.blend)):
-            return result.channels
-        under = rehearsal.stage.values(
-            [c.path for c in result.channels], frames[list(seams)].tolist()
-        )
-        channels = [
-            finishing.blended(c, u, seams, len(frames))
-            for c, u in zip(result.channels, under, strict=True)
-        ]
+    def _finished(
+        self, rehearsal: Rehearsal, result: Keyed, over: Action | None
+    ) -> tuple[Array, list[Channel]]:
+        """The frames of a take and its channels, with eased seams, and spliced into `over`."""
+        performance, channels = result.shown.performance, result.channels
+        frames = performance.frames
+        seams = finishing.seam_rows(len(frames), self.settings.blend)
+        if not (seams or over):
+            return frames, channels
+        paths = [channel.path for channel in channels]
+        under = rehearsal.stage.values(paths, frames[list(seams)].tolist())
+        if seams:
+            pairs = zip(channels, under, strict=True)
+            channels = [finishing.blended(c, u, seams, len(frames)) for c, u in pairs]
+        if over:
+            frames, channels = splicing.spliced(rehearsal.stage, self.scene, over, frames, channels)
         if budget := self.settings.options.get("keyframe_budget"):
-            return list(
-                finishing.reduced(channels, result.shown.performance, finishing.SHARES[1] * budget)
-            )
-        return [channel._replace(fit=None) for channel in channels]
+            metres = finishing.SHARES[1] * budget
+            return frames, list(finishing.reduced(channels, performance, metres))
+        return frames, [channel._replace(fit=None) for channel in channels]
 
-    def _notes(self, performance: Performance, names: list[str]) -> Iterator[Finding]:
-        rig, data, frames, motion = (
-            self.rig,
-            armature.data_of(self.rig),
-            performance.frames,
-            performance.motion,
-        )
+    def _pose_notes(self) -> Iterator[Finding]:
+        name, data = self.rig.name, armature.data_of(self.rig)
         if data.pose_position != "POSE" and data.library:
             cure = "Its armature is linked, so set Pose Position in that file."
-            yield warning("pose-shown", f'"{rig.name}" shows its Rest Position.', cure)
+            yield warning("pose-shown", f'"{name}" shows its Rest Position.', cure)
         elif data.pose_position != "POSE":
-            data.pose_position = "POSE"
-            yield info("pose-shown", f'"{rig.name}" now shows its Pose Position.')
+            yield info("pose-shown", f'"{name}" now shows its Pose Position.')
+
+    def _notes(self, performance: Performance, names: list[str]) -> Iterator[Finding]:
+        rig, frames, motion = self.rig, performance.frames, performance.motion
         message = f'"{rig.name}" plays "{names[0]}" on frames {frames[0]} to {frames[-1]}.'
         others = f"The other samples are {listed(names[1:])}." if names[1:] else ""
         if frames[-1] > self.scene.frame_end:

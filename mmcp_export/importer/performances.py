@@ -47,7 +47,7 @@ class Performance:
         rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
         if not len(rows):
             raise refusal("bad-answer", "The answer is too short to reach the frames asked for.")
-        pins = [_cut(pin, int(rows[0]), len(rows)) for pin in self.pins]
+        pins = [pin.within(range(rows[0], rows[-1] + 1), int(rows[0])) for pin in self.pins]
         steps = {
             s: Step(t.ankles[rows], t.clearance[rows], t.planted[rows])
             for s, t in self.steps.items()
@@ -60,11 +60,6 @@ class Performance:
             steps=steps,
             key_rows=[],
         )
-
-
-def _cut(pin: Track, first: int, count: int) -> Track:
-    rows = [row for row, frame in enumerate(pin.frames) if 0 <= frame - first < count]
-    return Track(pin.joint, [pin.frames[row] - first for row in rows], pin.positions[rows])
 
 
 def on_scene_frames(answer: Answer, scene_fps: float) -> tuple[Motion, Array]:
@@ -122,7 +117,11 @@ class Fitting:
             replace(p, joint=character.joint(brief.character.spellings[p.joint]))
             for p in brief.pins
         )
-        pins = [pin for p in moved if (pin := _cut(p, 0, len(rows))).frames and pin.joint != NONE]
+        pins = [
+            pin
+            for p in moved
+            if (pin := p.within(range(len(rows)), 0)).frames and pin.joint != NONE
+        ]
         if self._there is None:
             keys = {min(round(time * fps), len(rows) - 1) for time in answer.key_times}
             own, owned = _as_own(character.figure, answer.figure, motion)

@@ -35,6 +35,11 @@ class Track:
     frames: list[int]
     positions: Array
 
+    def within(self, span: range, origin: int) -> "Track":
+        """On the frames of `span` alone, which are then counted from `origin`."""
+        rows = [row for row, frame in enumerate(self.frames) if frame in span]
+        return Track(self.joint, [self.frames[row] - origin for row in rows], self.positions[rows])
+
 
 @dataclass(frozen=True)
 class Step:

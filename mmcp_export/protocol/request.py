@@ -33,6 +33,11 @@ class Request(TypedDict):
     options: NotRequired[JsonObject]
 
 
+def batch_of(requests: list[Any]) -> JsonObject:
+    version = max((request["protocol_version"] for request in requests), default="1.0")
+    return {"protocol_version": version, "requests": requests}
+
+
 def segment_frames(segment: JsonObject) -> int:
     return 1 if segment["type"] == "pose" else int(segment["duration_frames"])
 

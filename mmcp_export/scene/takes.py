@@ -17,6 +17,7 @@ import numpy as np
 from bpy.types import Action, AnimData, NlaStrip, Object
 
 from . import actions, borrowing, keying
+from .armature import data_of
 from .properties import settings_of
 
 _PLAYBACK = {
@@ -52,12 +53,12 @@ def own_action(rig: Object) -> Action | None:
 
 
 @contextmanager
-def set_aside(rig: Object) -> Iterator[None]:
-    """The rig as it is without the take under review."""
+def set_aside(rig: Object, instead: Action | None = None) -> Iterator[None]:
+    """The rig as it is without the take under review, or with another of its takes `instead`."""
     if playing(rig) is None:
         yield
         return
-    with borrowing.playing(rig, None, alone=False):
+    with borrowing.playing(rig, instead, alone=False):
         yield
 
 
@@ -88,11 +89,23 @@ def play(rig: Object, index: int) -> None:
     keying.assign(rig, action)
 
 
+@contextmanager
+def own_animation(rig: Object) -> Iterator[None]:
+    """For edits that are meant for the user's own action. The review then goes on."""
+    if (index := playing(rig)) is not None:
+        _close(rig)
+    try:
+        yield
+    finally:
+        if index is not None:
+            play(rig, index)
+
+
 def _has_action(rig: Object) -> bool:
     return bool(rig.animation_data and rig.animation_data.action)
 
 
-def keep(rig: Object, *, spare_others: bool = False) -> None:
+def keep(rig: Object) -> None:
     """The take that plays becomes the user's own animation, and the review ends."""
     stored, index = settings_of(rig), playing(rig)
     assert index is not None
@@ -101,7 +114,7 @@ def keep(rig: Object, *, spare_others: bool = False) -> None:
     others = [t.action for n, t in enumerate(stored.takes) if n != index and t.action]
     _forget(rig)
     stored.review, stored.own_action = "", None
-    _delete([] if spare_others else others)
+    _delete(others)
 
 
 def discard(rig: Object, index: int | None = None) -> None:
@@ -122,6 +135,7 @@ def _forget(rig: Object) -> None:
     stored = settings_of(rig)
     while stored.takes:
         stored.takes.remove(0)
+    stored.property_unset("takes_index")
 
 
 def _delete(gone: list[Action]) -> None:
@@ -143,6 +157,8 @@ def _open(rig: Object) -> None:
         "mutes": {t.name: t.mute for t in tracks},
         "tracks": [],
     }
+    if (shape := data_of(rig)).pose_position != "POSE" and not shape.library:
+        state["rest"], shape.pose_position = True, "POSE"
     state["slot"] = getattr(getattr(data, "action_slot", None), "identifier", "")
     layered = data.use_nla and any(track.strips for track in tracks if not track.mute)
     for track in tracks if solo or not data.use_nla else ():
@@ -223,6 +239,8 @@ def _close(rig: Object) -> None:
     if not state or data is None:
         return
     borrowing.leave_tweak_mode(data)
+    if state.get("rest"):
+        data_of(rig).pose_position = "REST"
     if is_ours:
         data.action = None
     for track in [track for track in data.nla_tracks if track.name in state["tracks"]]:

@@ -1,0 +1,76 @@
+"""`mmcp-export generate`: export, send and import in one command."""
+
+import json
+from argparse import Namespace
+from contextlib import closing
+
+import bpy
+
+from ..batch.report import VERSION, Item, Result, report_entry, summary_of
+from ..batch.scene_requests import chosen_rigs
+from ..findings import Finding, Refusal, failed, refusal
+from ..formats import blend
+from ..generation import delivery
+from ..generation.exchange import Exchange
+from ..generation.orders import Order, order_for
+from ..protocol.files import check_writable, write_text
+from ..scene import armature, current
+from . import terminal
+from .importing import open_scene
+from .overrides import capabilities_document, overrides_of, server_of
+
+
+def run(args: Namespace) -> int:
+    result, name = Result(), str(args.input or bpy.data.filepath or "untitled")
+    orders: list[Order] = []
+    try:
+        _generate(args, orders, result.findings)
+    except Refusal as refused:
+        result.findings += refused.findings
+    written = not failed(result.findings) and any(order.landed for order in orders)
+    terminal.tell(name, result.findings)
+    for order in orders:
+        terminal.tell(f"{name}: {order.name}", order.findings)
+        character, output = order.outcome.character, str(args.output)
+        for reason in character.reasons() if character and args.verbose else ():
+            terminal.complain(f"{name}: {order.name}: {reason}")
+        item = Item(order.name, args.action, [], None, order.findings, order.outcome.mapping)
+        item.output = output if written and order.landed else None
+        result.items.append(item)
+    result.status = "failed" if failed(result.all_findings, strict=args.strict) else "ok"
+    if written:
+        terminal.say(f"Wrote {args.output}")
+    if result.status == "failed" and not failed(result.all_findings):
+        terminal.complain(f"{name}: failed, because --strict allows no warning.")
+    if args.report:
+        entries = [report_entry(name, result)]
+        report = {"version": VERSION, "summary": summary_of([result]), "inputs": entries}
+        write_text(args.report, json.dumps(report, indent=2) + "\n")
+    return int(result.status == "failed")
+
+
+def _generate(args: Namespace, orders: list[Order], findings: list[Finding]) -> None:
+    server = server_of(args, args.server)
+    with terminal.silenced():
+        findings += open_scene(args.input, args.output, scripts=args.allow_scripts)
+    check_writable(args.output)
+    shown = args.reference_rig and armature.named_armature(args.reference_rig)
+    rigs = chosen_rigs(args.armature)
+    if not (rigs := [rig for rig in rigs if rig != shown] or rigs):
+        raise refusal("no-armature", "There is no armature.", "Give a rigged character.")
+    overrides = overrides_of(args, capabilities_document(args) or server.capabilities())
+    orders += (order_for(rig, current.scene(), overrides, None, terminal.progress) for rig in rigs)
+    sound = [
+        order for order in orders if not failed([*findings, *order.findings], strict=args.strict)
+    ]
+    with closing(Exchange(server, overrides["capabilities"], sound)) as exchange:
+        exchange.wait()
+    with terminal.silenced():
+        for order, reply in exchange.replies:
+            delivery.deliver(order, reply, args.output.parent)
+        try:
+            findings += blend.save(args.output) if any(order.landed for order in orders) else []
+        except Refusal:
+            landed = ((order, reply) for order, reply in exchange.replies if order.landed)
+            findings += (delivery.save(*pair, args.output.parent) for pair in landed)
+            raise

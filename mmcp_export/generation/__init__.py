@@ -1,0 +1,1 @@
+"""The whole loop: build a request, send it, and land its answer."""

@@ -1,0 +1,91 @@
+"""Send orders to a server, as batches where it takes them, without waiting for it."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from ..findings import Refusal, info
+from ..protocol.answer import answers_in
+from ..protocol.capabilities import Capabilities
+from ..protocol.request import batch_of
+from ..protocol.server import Call, Server
+from ..protocol.validation.documents import batch_limits
+from .orders import Order
+
+_POLL_SECONDS = 0.01
+
+
+class Exchange:
+    """One call is under way at a time, since a server generates one thing at a time."""
+
+    def __init__(self, server: Server, capabilities: Capabilities, orders: list[Order]) -> None:
+        self.server, self._groups = server, list(_grouped(orders, capabilities))
+        self._call: Call | None = None
+        self.replies: list[tuple[Order, Any]] = []
+        """Each with a sound answer or a `Refusal`, until it is taken from here."""
+
+    @property
+    def is_accepted(self) -> bool:
+        """Whether the server has said that it works on a job."""
+        return bool(self._call and self._call.job)
+
+    def advance(self) -> bool:
+        """Take in what has arrived, and send what is next. Returns whether all is over."""
+        self._collect()
+        while self._groups and not self._call:
+            try:
+                self._call = Call(self.server, _body(self._groups[0]))
+            except Refusal as refused:
+                self.replies += [(order, refused) for order in self._groups.pop(0)]
+        return not self._groups
+
+    def wait(self) -> None:
+        while not self.advance():
+            time.sleep(_POLL_SECONDS)
+
+    def close(self) -> None:
+        """Stop. An answer that has arrived is still put among the replies."""
+        self._collect()
+        if self._call:
+            self._call.close()
+        self._call, self._groups = None, []
+
+    def _collect(self) -> None:
+        if not (self._call and self._call.is_over()):
+            return
+        call, group, self._call = self._call, self._groups.pop(0), None
+        with closing(call):
+            try:
+                replies = answers_in(call.wait(), _body(group), self.server)
+            except Refusal as refused:
+                message = f"The server has accepted the job as {call.job}, and may finish it."
+                waiting = [info("job-waiting", message)] if call.job and call.unfinished else []
+                replies = [Refusal(*refused.findings, *waiting)] * len(group)
+        self.replies += zip(group, replies, strict=True)
+
+
+def _body(group: list[Order]) -> Any:
+    return batch_of([order.request for order in group]) if group[1:] else group[0].request
+
+
+def _grouped(orders: list[Order], capabilities: Capabilities) -> Iterator[list[Order]]:
+    limits = batch_limits(capabilities)
+
+    def fits(group: list[Order]) -> bool:
+        models = (capabilities.pick(order.request["model"]) for order in group)
+        return (
+            all(model.supports_batch for model in models)
+            and len(group) <= limits.max_batch_size
+            and len(json.dumps(_body(group))) <= limits.max_request_bytes
+        )
+
+    group: list[Order] = []
+    for order in (order for order in orders if order.request):
+        if group and not fits([*group, order]):
+            yield group
+            group = []
+        group.append(order)
+    if group:
+        yield group
