@@ -36,7 +36,8 @@ def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
     editing = [obj for obj in layer.objects if obj.mode == "EDIT"]
     selection = {obj: obj.select_get() for obj in layer.objects if obj.type == active.type}
     with bpy.context.temp_override(active_object=active, object=active):
-        bpy.ops.object.mode_set(mode="OBJECT")
+        # As Tab does, so that Blender still knows which mode came before Edit mode.
+        bpy.ops.object.mode_set(mode="EDIT", toggle=True)
     try:
         yield
     finally:
@@ -45,7 +46,7 @@ def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
             obj.select_set(obj in editing)
         layer.objects.active = active
         with bpy.context.temp_override(active_object=active, object=active):
-            bpy.ops.object.mode_set(mode="EDIT")
+            bpy.ops.object.mode_set(mode="EDIT", toggle=True)
         for obj, selected in selection.items():
             obj.select_set(selected)
 

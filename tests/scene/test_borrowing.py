@@ -10,6 +10,16 @@ from ..support.rigs import add_object, key
 from ..support.scenes import assert_matches, state
 
 
+@pytest.mark.parametrize("mode", ["OBJECT", "POSE"])
+def test_tab_still_leads_back_to_the_mode_before_edit_mode(dancer, mode):
+    bpy.ops.object.mode_set(mode=mode)
+    bpy.ops.object.mode_set(mode="EDIT", toggle=True)
+    bpy.ops.mmcp.check()
+    assert dancer.mode == "EDIT"
+    bpy.ops.object.mode_set(mode="EDIT", toggle=True)
+    assert dancer.mode == mode
+
+
 def test_rest_position(dancer, export):
     dancer.data.pose_position = "REST"
     result = export("--reference")
