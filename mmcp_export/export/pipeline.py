@@ -12,6 +12,7 @@ from bpy.types import Object, Scene
 from ..character import mapping
 from ..character.character import Character
 from ..character.parts import Part
+from ..character.presence import without_departed
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, failed, info, refusal, warning
@@ -85,6 +86,7 @@ def _build(
     outcome: Outcome,
 ) -> None:
     findings = outcome.findings
+    settings = without_departed(rig, scene, settings, findings)
     model = settings.capabilities.pick(settings.model) if settings.capabilities else None
     if model:
         settings = _for_model(settings, model, rates.scene_fps(scene), findings)

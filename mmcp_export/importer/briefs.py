@@ -11,6 +11,7 @@ from ..character.character import Character
 from ..character.direction import Direction
 from ..character.parts import Part
 from ..character.placement import Start
+from ..character.presence import without_departed
 from ..character.settings import Settings
 from ..character.staging import props_of, staged_at_rest
 from ..character.timeline import Timeline, timeline_of
@@ -52,7 +53,9 @@ class Brief:
 
 def brief_for(rig: Object, scene: Scene, settings: Settings) -> Brief:
     try:
-        return _brief(rig, scene, settings)
+        directed = replace(settings, ground="", blocks=())
+        present = without_departed(rig, scene, directed, [])
+        return _brief(rig, scene, replace(present, blocks=settings.blocks))
     except Refusal as refused:
         if not settings.pins and settings.path not in ("curve", "waypoints"):
             raise

@@ -43,6 +43,12 @@ def armatures_in(objects: Iterable[Object]) -> list[Object]:
     return sorted(rigs, key=lambda rig: rig.name_full)
 
 
+def objects_of(scene: Scene) -> set[Object]:
+    """With those of its background scenes and of the collections that it instances."""
+    behind = objects_of(scene.background_set) if scene.background_set else set()
+    return behind | {obj for obj, _ in _with_instances(scene.objects, ())}
+
+
 def characters_in(objects: Iterable[Object]) -> list[Object]:
     """Like `armatures_in`, less empty armatures and the metarigs of rigs that are there too."""
     rigs = armatures_in(objects)
