@@ -44,7 +44,8 @@ def without_departed(
 
 
 def _objects(name: str) -> list[Object]:
-    return list(filter(None, [name and lookup.by_name(bpy.data.objects, name)]))
+    found = lookup.by_name(bpy.data.objects, name) if name else None
+    return [found] if found else []
 
 
 def _needed(settings: Settings) -> Iterator[tuple[str, list[Object], str, dict[str, str]]]:

@@ -91,6 +91,12 @@ def _is_for(action: Action, obj: Object) -> bool:
     return played or action.name.partition("|")[0] == obj.name
 
 
+def _is_anothers(action: Action, rig: Object) -> bool:
+    """An action fits every rig that has the same bones."""
+    others = (obj for obj in bpy.data.objects if obj.type == "ARMATURE")
+    return not _is_for(action, rig) and any(_is_for(action, other) for other in others)
+
+
 @contextmanager
 def _at_rest(obj: Object) -> Iterator[None]:
     """Undo whatever any action has left on the object, which depends on what was last looked at."""
@@ -101,7 +107,8 @@ def _at_rest(obj: Object) -> Iterator[None]:
         for action in (bpy.data.actions if obj.pose else ())
         if (own := _not_poses(actions.curves_of(action, actions.slot_for(action, obj))))
     }
-    curves = [curve for action in actions.actions_for(obj, beyond) for curve in beyond[action]]
+    fitting = (a for a in actions.actions_for(obj, beyond) if not _is_anothers(a, obj))
+    curves = [curve for action in fitting for curve in beyond[action]]
     curves += _not_poses(actions.all_curves(obj))
     with ExitStack() as stack:
         stack.enter_context(borrowing.keeping_values([(obj, curves)]))

@@ -36,7 +36,7 @@ def test_so_is_a_pin_whose_object_is_in_another_scene(scene, export):
 
 @pytest.mark.parametrize("what", ["curve", "ground", "reference"])
 def test_without_its_curve_ground_or_reference_there_is_no_request(scene, export, what):
-    other, stored = rigs.add_mixamo(), add_shot().mmcp
+    stored, other = add_shot().mmcp, rigs.add_mixamo()
     stored.blocks[0].kind, stored.blocks[0].rig = "REFERENCE", other
     export("--armature", "Hero")
     if what == "ground":

@@ -134,7 +134,7 @@ def random_spec(chance):
 def test_our_verdict_is_the_servers_but_where_we_are_stricter():
     """The stricter rules are those that docs/requests.md lists."""
     chance, agreed = random.Random(2), []
-    stricter = {"wrong-type", "not-finite", "not-unit", "wrong-rate"}
+    stricter = {"wrong-type", "not-finite", "not-unit", "wrong-rate", "server-would-fail"}
     for _ in range(12):
         with servers.serving(servers.Echo(random_spec(chance))) as server:
             capabilities = parse_capabilities(client.get_capabilities(server.url, use_cache=False))

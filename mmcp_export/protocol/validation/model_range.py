@@ -18,7 +18,7 @@ def range_faults(request: Request, model: Model) -> Iterator[Finding]:
     seconds, most = min(total_frames(request), 1e300) / fps, model.recommended_max_duration_seconds
     if most and most < seconds <= model.limits.max_duration_seconds:
         message = f'{seconds:.3g} s is more than the {most:g} s that "{model.id}" recommends.'
-        yield warning("beyond-training", message, "Shorten the frame range ({frames}).")
+        yield warning("beyond-training", message, "Shorten the frame range ({frames}).", path="$")
     yield from _segment_faults(request, quirks, fps)
     yield from _constraint_faults(request, quirks)
     seeds = (
@@ -33,7 +33,7 @@ def _segment_faults(request: Request, quirks: Quirks, fps: float) -> Iterator[Fi
     least = quirks.shortest_first_segment if lengths else min(quirks.shortest_first_segment, 2)
     if (lengths or [total_frames(request)])[0] < least:
         message = f"This server fails unless the first part has {least} frames or more."
-        yield error("server-would-fail", message, "Lengthen it, or the range ({frames}).")
+        yield error("server-would-fail", message, "Lengthen it, or the range ({frames}).", path="$")
     elif quirks.default_transition:
         frames = (request.get("options") or {}).get("transition_frames", quirks.default_transition)
         if not 0 < frames <= min(lengths[:-1], default=math.inf):
