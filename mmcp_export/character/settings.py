@@ -67,6 +67,7 @@ class Settings:
     key_poses: Literal["none", "keyed", "chosen"] = "none"
     key_frames: tuple[float, ...] = ()
     fill_mode: Literal["rest", "generate"] = "rest"
+    poses_on_path: bool = False
     pins: tuple[Pin, ...] = ()
     ground: str = ""
 

@@ -45,6 +45,7 @@ def stored_settings(rig: Object) -> Settings:
         key_poses=choice(own.key_poses),
         key_frames=_frames(own.key_frames) if own.key_poses == "CHOSEN" else (),
         fill_mode=choice(own.fill_mode),
+        poses_on_path=own.poses_on_path,
         pins=tuple(Pin(pin.bone, _name(pin.target), (pin.start, pin.end)) for pin in own.pins),
         ground=_name(own.ground),
         model=own.model.strip(),

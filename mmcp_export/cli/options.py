@@ -83,6 +83,7 @@ def _shot(group: _ArgumentGroup) -> None:
     add("--key-poses", action=BooleanOptionalAction, help="send the pose at each keyed frame")
     add("--key-frames", type=values.key_frames, metavar="A,B,...", help="send these frames' poses")
     add("--fill-mode", choices=("rest", "generate"), help="hold whole key poses, or let it fill in")
+    add("--poses-on-path", action=BooleanOptionalAction, help="move key poses onto the path")
     add("--ground", metavar="COLLECTION", help="measure the ground's height along the route")
     add("--no-ground", dest="ground", action="store_const", const="", help="send no stored ground")
 

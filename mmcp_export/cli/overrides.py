@@ -29,6 +29,7 @@ _SETTINGS = (
     "curve",
     "key_frames",
     "fill_mode",
+    "poses_on_path",
     "ground",
     "plant_feet",
     "blend",

@@ -1,12 +1,65 @@
-"""The request frames of key poses."""
+"""The request frames of key poses, and where those poses stand."""
 
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..anatomy.proportions import Body
+from ..character.character import Character, Poses
+from ..character.settings import Settings
 from ..character.timeline import Timeline
 from ..findings import Finding, info, warning
+from ..geometry import rotations
+from ..geometry.heading import body_heading
+from ..geometry.kinematics import Motion
+from ..geometry.rotations import Array
+from ..geometry.routes import Route
+from ..motion.placing import Placement
+from ..scene import actions
+from .shot import Keys
 
 _WIDEN = "Widen the range, if they are wanted."
 
 
-def key_frames(
+def frames_of(
+    rig: Object, scene: Scene, settings: Settings, timeline: Timeline, findings: list[Finding]
+) -> list[int]:
+    if settings.key_poses == "none":
+        return []
+    keys = [(frame, False) for frame in settings.key_frames]
+    if settings.key_poses == "keyed":
+        found = actions.key_times(actions.animators_of(rig), scene, (timeline.start, timeline.end))
+        keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
+    return _on_request_frames(keys, timeline, findings)
+
+
+def keys_of(
+    character: Character, frames: list[int], poses: Poses, laid: Route | None
+) -> Keys | None:
+    if not frames:
+        return None
+    if not (laid and character.settings.poses_on_path):
+        return Keys(frames, poses.motion, poses.places)
+    level, turns = np.array([1, 0, 1]), np.zeros(len(frames))
+    wanted = np.column_stack([np.interp(frames, laid.frames, axis) for axis in laid.points.T])
+    if laid.headings is not None:
+        turns = np.interp(frames, laid.frames, laid.headings) - headings_of(
+            character.body, poses.motion
+        )
+    move = Placement(
+        level * (wanted - Placement(np.zeros(3), turns).points(poses.motion.root)), turns
+    )
+    return Keys(
+        frames, move.motion(poses.motion), move.points(poses.places.swapaxes(0, 1)).swapaxes(0, 1)
+    )
+
+
+def headings_of(body: Body, motion: Motion) -> Array:
+    hips = motion.turns[:, body.roles.get("hips", 0)]
+    axes = (rotations.rotate(hips, axis) for axis in (body.forward, body.up))
+    return np.array([heading for heading, _ in map(body_heading, *axes)])
+
+
+def _on_request_frames(
     keys: list[tuple[float, bool]], timeline: Timeline, findings: list[Finding]
 ) -> list[int]:
     """`keys` are scene frames, each with whether the value jumps there."""

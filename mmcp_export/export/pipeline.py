@@ -15,6 +15,7 @@ from ..character.parts import Part
 from ..character.presence import without_departed
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
+from ..character.timeline import timeline_of
 from ..findings import Finding, Refusal, failed, info, refusal, warning
 from ..geometry.routes import Route
 from ..protocol.capabilities import Limits, Model
@@ -25,6 +26,7 @@ from ..protocol.validation.documents import validate
 from ..scene import armature, rates
 from ..scene.stage import Progress
 from . import cutting, limits, model_skeleton, server_timing
+from .conflicts import Conflicts
 from .references import read_shot
 from .request_json import request_for
 from .shot import Shot
@@ -93,6 +95,9 @@ def _build(
     shot, character = read_shot(rig, scene, settings, findings, progress)
     outcome.route, outcome.character = shot.route, character
     shot = cutting.cut(shot, part) if part else shot
+    timeline = replace(part.timeline, fps=shot.fps) if part else timeline_of(rig, scene, settings)
+    solved = bool(model and not quirks_of(model).takes_effector_targets)
+    findings += Conflicts(shot, character, timeline).findings(pins_are_solved=solved)
     if model and not model.supports_retargeting:
         retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
         outcome.mapping = mapping.leaders_by_name(character, retarget)

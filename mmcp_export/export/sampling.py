@@ -18,11 +18,11 @@ from ..geometry.heading import heading_track
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..scene import actions, armature, lookup
+from ..scene import armature, lookup
 from ..scene.ground import ground_below
 from ..scene.stage import Progress, Stage
 from . import key_frames, mismatch, segments
-from .shot import Clip, Keys, Segment, Shot
+from .shot import Clip, Segment, Shot
 
 # The ground is measured at steps of this share of the character's height.
 _GROUND_STEP = 0.15
@@ -51,7 +51,7 @@ class Sampler:
     def shot(self) -> Shot:
         character, timeline, settings = self.character, self.timeline, self.settings
         self.findings += diagnosis.character_findings(character)
-        keyed = self._key_frames()
+        keyed = key_frames.frames_of(self.stage.rig, self.scene, settings, timeline, self.findings)
         shown = [span for block, span in self.spans if self._is_own_reference(block)]
         direction = Direction(self.stage, self.scene, character, timeline, self.findings)
         travel = range(timeline.count if settings.path == "travel" else 1)
@@ -63,7 +63,6 @@ class Sampler:
             self.findings += mismatch.pose_findings(character, self._poses_at(carried), times)
         (route, walker), start = self._own_route(travel), direction.start()
         route = start.laid or route
-        poses = self._poses_at(keyed)
         return Shot(
             body=character.body,
             skeleton=character.skeleton(),
@@ -72,7 +71,7 @@ class Sampler:
             segments=[self._segment(block, span) for block, span in self.spans],
             route=None if settings.path == "none" else route,
             walker=None if start.laid else walker,
-            keys=Keys(keyed, poses.motion, poses.places) if keyed else None,
+            keys=key_frames.keys_of(character, keyed, self._poses_at(keyed), start.laid),
             tracks=direction.tracks(),
             ground=self._ground(route) if settings.ground else None,
             start=start,
@@ -107,16 +106,6 @@ class Sampler:
         if len(frames) == len(self._rows):
             return self._poses
         return self._poses.at([self._rows[frame] for frame in frames])
-
-    def _key_frames(self) -> list[int]:
-        if self.settings.key_poses == "none":
-            return []
-        keys = [(frame, False) for frame in self.settings.key_frames]
-        if self.settings.key_poses == "keyed":
-            span = self.timeline.start, self.timeline.end
-            found = actions.key_times(actions.animators_of(self.stage.rig), self.scene, span)
-            keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
-        return key_frames.key_frames(keys, self.timeline, self.findings)
 
     def _segment(self, block: Block, span: range) -> Segment:
         fields = segments.fields_of(block, len(span))

@@ -289,6 +289,9 @@ class MMCP_PG_settings(PropertyGroup):
     key_poses: str = _choice("Poses", "The poses that the motion must pass through", KEY_POSES)
     key_frames: str = _text("Frames", "Frames with commas between them, such as 1, 24, 48")
     fill_mode: str = _choice("Hold", "How much of each key pose the model must keep", _FILL)
+    poses_on_path: bool = _flag(
+        "Move onto Path", "Send each key pose where the path is on its frame, and facing as it does"
+    )
     pins: Entries[MMCP_PG_pin] = _list("Pins", "Bones that follow objects", MMCP_PG_pin)
     pins_index: int = _whole("Active Pin", "The pin that is being edited")
     ground: Collection | None = _link(

@@ -26,7 +26,7 @@ def label_of(setting: str, value: object) -> str:
     if setting in _ELSEWHERE:
         return _ELSEWHERE[setting]
     declared = MMCP_PG_settings.bl_rna.properties[setting]
-    if value is None:
+    if value is None or value is True:
         return declared.name
     if isinstance(declared, EnumProperty):
         return f"{declared.name}: {declared.enum_items[str(value).upper()].name}"
