@@ -18,7 +18,7 @@ from bpy.types import Action, AnimData, NlaStrip, Object
 
 from . import actions, borrowing, keying
 from .armature import data_of
-from .properties import settings_of
+from .properties import Stored, settings_of
 
 _PLAYBACK = {
     "action_blend_type": "REPLACE",
@@ -125,17 +125,25 @@ def discard(rig: Object, index: int | None = None) -> None:
         _close(rig)
         _forget(rig)
     else:
-        was_playing = playing(rig) == index
-        stored.takes.remove(index)
-        stored.takes_index = min(index, len(stored.takes) - 1) if was_playing else playing(rig) or 0
+        if playing(rig) == index:
+            play(rig, index + 1 if index + 1 < len(stored.takes) else index - 1)
+        _remove(stored, index)
+        if (now := playing(rig)) is not None:
+            stored.takes_index = now
     _delete(gone)
 
 
 def _forget(rig: Object) -> None:
     stored = settings_of(rig)
     while stored.takes:
-        stored.takes.remove(0)
+        _remove(stored, 0)
     stored.property_unset("takes_index")
+
+
+def _remove(stored: Stored, index: int) -> None:
+    """Blender does not always take a removed entry off its action's users."""
+    stored.takes[index].action = None
+    stored.takes.remove(index)
 
 
 def _delete(gone: list[Action]) -> None:

@@ -293,3 +293,15 @@ def test_takes_on_a_library_override_survive_saving(hero, walk, tmp_path):
     assert everything(rig, [1, 50, 90]) == pytest.approx(landed, abs=1e-5)
     assert landed[:, ::2] == pytest.approx(before, abs=1e-5)
     assert len(rig.mmcp.takes) == 1
+
+
+@pytest.mark.parametrize("order", [(2, 0, 0), (0, 1, 0), (1, 1, 0)])
+def test_discarding_takes_one_by_one_restores_all(dancer, walk, order):
+    oracle.go_to(1)
+    state = scenes.state()
+    for _ in order:
+        walks.bring(walk, dancer)
+    for index in order:
+        assert takes.playing(dancer) == dancer.mmcp.takes_index
+        takes.discard(dancer, index)
+    assert scenes.state() == state
