@@ -14,6 +14,7 @@ from ..anatomy.bones import Bones
 from ..findings import Finding, listed, warning
 from ..geometry.rotations import Array
 from . import actions, armature, borrowing, clips, lookup, scratch
+from .slices import Slices, new_reading
 
 Progress = Callable[[float], None]
 _SIMULATIONS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
@@ -78,16 +79,18 @@ class Stage:
         self, frames: Sequence[float], bones: Sequence[int], progress: Progress | None = None
     ) -> Samples:
         """The `bones` on each of `frames`."""
-        world = np.empty((len(frames), 4, 4))
-        pose = np.empty((len(frames), len(bones), 16), np.float32)
+        sliced = progress if isinstance(progress, Slices) else None
+        read = (sliced.reading if sliced else new_reading)(len(frames), len(bones))
+        if sliced:
+            read.props = self._props_seen = read.props | self._props_seen
         columns = None
-        for row, frame in enumerate(frames):
-            world[row], flat = self._seen.get(frame) or self._visit(frame)
+        for row in range(read.done, len(frames)):
+            read.world[row], flat = self._seen.get(frames[row]) or self._visit(frames[row])
             columns = self._order[list(bones)] if columns is None else columns
-            pose[row] = flat[columns]
-            if progress and row % 32 == 31:
+            read.pose[row], read.done = flat[columns], row + 1
+            if progress and (sliced or row % 32 == 31):
                 progress(row / len(frames))
-        return Samples(world, pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3))
+        return Samples(read.world, read.pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3))
 
     def values(self, paths: Sequence[str], frames: Sequence[float]) -> list[Array]:
         """For each of the rig's properties, a row for each frame."""
@@ -96,6 +99,12 @@ class Stage:
             [np.array(rig.path_resolve(path), float).reshape(-1) for path in paths] for rig in shown
         ]
         return [np.array(column) for column in zip(*rows, strict=True)]
+
+    @property
+    def needs_the_scene(self) -> bool:
+        """Whether frames must be stepped in the user's own scene, at its full cost."""
+        reads_scene = any(isinstance(block, Scene) for block in self._blocks)
+        return bool(reads_scene or self._scripted or self._simulated_to or _has_handlers())
 
     def moves(self, prop: int) -> bool:
         return prop in self._moving
@@ -162,8 +171,7 @@ class Stage:
 
     def _try_alone(self, frame: float) -> Depsgraph | None:
         """Evaluate the rig in a scratch scene, unless its motion depends on the user's scene."""
-        reads_scene = any(isinstance(block, Scene) for block in self._blocks)
-        if reads_scene or self._scripted or self._simulated_to or _has_handlers():
+        if self.needs_the_scene:
             return None
         alone = self._stack.enter_context(scratch.scratch_scene(self._home))
         # Through an anchor, an object is evaluated even when hidden, and without its geometry.
