@@ -33,7 +33,7 @@ from mmcp_export.formats import opening  # noqa: E402
 from mmcp_export.importer.pipeline import Destination, bring_in  # noqa: E402
 from mmcp_export.protocol.files import write_text  # noqa: E402
 from mmcp_export.scene import takes  # noqa: E402
-from mmcp_export.ui import overlay, session  # noqa: E402
+from mmcp_export.ui import drawing, results, session  # noqa: E402
 
 OPERATORS: Any = bpy.ops
 CONTEXT: Any = bpy.context
@@ -155,9 +155,11 @@ def rigify_rows(folder: Path) -> Rows:
     def redraw() -> None:
         """What the overlay and the open panel each work out. Blender then draws it."""
         graph = CONTEXT.view_layer.depsgraph
+        drawing.drawing_of(rig, CONTEXT.scene, graph)
         now = session.previewer.glance(rig, CONTEXT.scene, graph)
-        overlay.drawing(now, session.previewer.route(rig, CONTEXT.scene, graph, now))
-        session.previewer.glance(rig, CONTEXT.scene, graph)
+        session.previewer.unkeyed(rig, CONTEXT.scene, now.settings)
+        for _ in ("status", "header", "list"):
+            results.findings_of(rig)
 
     (total,) = best(lambda: [redraw() for _ in range(100)], rounds=3)  # type: ignore[func-returns-value]
     yield row("Rigify human: one redraw of panel and overlay", total * 10, " ms", "at most", 2)

@@ -9,7 +9,7 @@ import pytest
 
 import mmcp_export
 
-from .support import rigs, servers
+from .support import rigs, servers, walks
 from .support.running import Exporter
 
 _status = [pytest.ExitCode.INTERNAL_ERROR]
@@ -91,6 +91,14 @@ def open_server():
 def strict_server():
     """A server that takes only its own skeleton, at 30 fps."""
     with servers.serving(servers.Echo(servers.strict_spec())) as server:
+        yield server
+
+
+@pytest.fixture
+def model():
+    """A server like the open one, which always walks."""
+    backbone = servers.OpenServer(servers.strict_spec(), *walks.walk(120)[:2])
+    with servers.serving(backbone) as server:
         yield server
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import bpy
 import numpy as np
-from bpy.types import Scene
+from bpy.types import Object, Scene
 
 from ..findings import Finding, distance_text, info, refusal, warning
 from ..geometry.rotations import Array, length
@@ -29,6 +30,12 @@ def prop_purposes(settings: Settings) -> dict[str, str]:
     if settings.path == "waypoints":
         purposes |= {point.target: "a waypoint" for point in settings.waypoints}
     return purposes
+
+
+def directing_objects(settings: Settings) -> list[Object]:
+    """The pins' objects, and the curve or the waypoints, as far as they exist."""
+    names = [*prop_purposes(settings), *[settings.curve] * (settings.path == "curve")]
+    return [obj for name in names if name and (obj := lookup.by_name(bpy.data.objects, name))]
 
 
 @dataclass

@@ -49,10 +49,10 @@ def readings(
     ]
 
 
-def facing_words(heading: float) -> str:
+def facing_words(heading: float, axes: str = "Blender") -> str:
     forward = forward_of(heading)
     about = "" if abs(forward).max() > math.cos(math.radians(5)) else "roughly "
-    return f"faces {about}Blender {nearest_axis(forward @ SWAP)}, MMCP {nearest_axis(forward)}"
+    return f"faces {about}{axes} {nearest_axis(forward @ SWAP)}, MMCP {nearest_axis(forward)}"
 
 
 def upright_turn(forward: Array, up: Array) -> Array:

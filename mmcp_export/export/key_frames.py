@@ -4,7 +4,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ..anatomy.proportions import Body
-from ..character.character import Character, Poses
+from ..character.character import Poses
 from ..character.settings import Settings
 from ..character.timeline import Timeline
 from ..findings import Finding, info, warning
@@ -32,19 +32,16 @@ def frames_of(
     return _on_request_frames(keys, timeline, findings)
 
 
-def keys_of(
-    character: Character, frames: list[int], poses: Poses, laid: Route | None
-) -> Keys | None:
+def keys_of(body: Body, frames: list[int], poses: Poses, laid: Route | None) -> Keys | None:
+    """With `laid`, each pose is moved and turned onto that route."""
     if not frames:
         return None
-    if not (laid and character.settings.poses_on_path):
+    if not laid:
         return Keys(frames, poses.motion, poses.places)
     level, turns = np.array([1, 0, 1]), np.zeros(len(frames))
     wanted = np.column_stack([np.interp(frames, laid.frames, axis) for axis in laid.points.T])
     if laid.headings is not None:
-        turns = np.interp(frames, laid.frames, laid.headings) - headings_of(
-            character.body, poses.motion
-        )
+        turns = np.interp(frames, laid.frames, laid.headings) - headings_of(body, poses.motion)
     move = Placement(
         level * (wanted - Placement(np.zeros(3), turns).points(poses.motion.root)), turns
     )

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from ..character.parts import Part
 from ..character.presence import without_departed
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
-from ..character.timeline import timeline_of
+from ..character.timeline import Timeline, timeline_of
 from ..findings import Finding, Refusal, failed, info, refusal, warning
 from ..geometry.routes import Route
 from ..protocol.capabilities import Limits, Model
@@ -119,7 +120,8 @@ def _build(
     findings += limits.changes(shot, fitted)
     request = request_for(fitted, settings)
     text = render(request)
-    findings += validate(request, settings.capabilities, size=sent_size(text))
+    faults = validate(request, settings.capabilities, size=sent_size(text))
+    findings += (_with_range(fault, timeline, model) for fault in faults)
     outcome.text = None if failed(findings) else text
 
 
@@ -134,6 +136,19 @@ def _for_model(
         message = f'"{model.id}" keys every frame, so its answer is given fewer keys on import.'
         findings.append(info("budget-kept", message))
     return replace(settings, model=model.id, fps=float(model.fps), options=options)
+
+
+def _with_range(fault: Finding, timeline: Timeline, model: Model | None) -> Finding:
+    """A shot that is too long is told the longest range that would do."""
+    if "frames" not in fault.use or fault.code not in ("over-limit", "beyond-training"):
+        return fault
+    seconds = (model.limits if model else Limits()).max_duration_seconds
+    if model and fault.code == "beyond-training":
+        seconds = model.recommended_max_duration_seconds or seconds
+    count = max(
+        math.floor(math.floor(seconds * timeline.fps) / timeline.fps * timeline.scene_fps), 1
+    )
+    return replace(fault, use={"frames": (timeline.start, timeline.start + count - 1)})
 
 
 def _bone_form(shot: Shot) -> Finding:

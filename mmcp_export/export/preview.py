@@ -1,5 +1,6 @@
 """What would be sent, from the scene as it is evaluated now. Steps no frame and writes no data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,8 @@ from bpy.types import Depsgraph, Object, Scene
 from ..anatomy.bones import Bones
 from ..character import mapping, root_path
 from ..character.character import Character, space_of
+from ..character.direction import directing_objects
+from ..character.presence import without_departed
 from ..character.settings import Settings
 from ..character.staging import may_need_standing_up
 from ..character.stored_settings import stored_settings
@@ -17,7 +20,9 @@ from ..findings import Refusal, refusal
 from ..geometry.axes import nearest_axis
 from ..geometry.rotations import Array, determinant, length, unit
 from ..geometry.routes import Route
-from ..scene import armature, lookup, shapes
+from ..protocol.capabilities import Model
+from ..scene import armature, lookup, rates, shapes, takes, unkeyed
+from ..scene.unkeyed import Change
 from .pipeline import Outcome
 
 _MOST_ROUTE_POINTS = 120
@@ -38,6 +43,18 @@ class Glance:
     floor: float
 
 
+def rate_in_force(settings: Settings, scene: Scene) -> float:
+    model = settings.capabilities and settings.capabilities.pick(settings.model)
+    return float(model.fps if model else settings.fps or rates.scene_fps(scene))
+
+
+def unkeyed_changes(rig: Object, scene: Scene, settings: Settings) -> list[Change]:
+    """A named action is exported whatever the rig plays, so nothing could be keyed into it."""
+    own = takes.own_action(rig)
+    plays = not settings.action or (own and own.name_full == settings.action)
+    return unkeyed.changes([rig] * bool(plays) + directing_objects(settings), scene)
+
+
 class Previewer:
     """Caches what is slow to find. It holds plain data only, so nothing here can go stale."""
 
@@ -46,6 +63,9 @@ class Previewer:
         self._bones: dict[int, Bones] = {}
         self._rests: dict[tuple[int, int | None, str], Character] = {}
         self._routes: dict[int, Route | None] = {}
+        self._present: tuple[Any, Settings | None] = (None, None)
+        self._unkeyed: dict[int, list[Change]] = {}
+        self._edited_on: float | None = None
         self._mapping: tuple[Any, dict[str, str]] = (None, {})
 
     def forget(self) -> None:
@@ -54,6 +74,34 @@ class Previewer:
         self._rests.clear()
         self._routes.clear()
         self._mapping = (None, {})
+        self.edited(None)
+
+    def edited(self, frame: float | None) -> None:
+        """Something has changed while the playhead was on `frame`, or on any."""
+        self._edited_on, self._present = frame, (None, None)
+        self._unkeyed.clear()
+
+    def present(self, rig: Object, scene: Scene, settings: Settings) -> Settings:
+        """The settings, less what has left the scene."""
+        if self._present[0] != (key := (rig.session_uid, settings)) or not self._present[1]:
+            try:
+                self._present = (
+                    key,
+                    without_departed(rig, scene, replace(settings, ground="", blocks=()), []),
+                )
+            except Refusal:
+                self._present = key, replace(settings, path="start")
+        assert self._present[1]
+        return self._present[1]
+
+    def unkeyed(self, rig: Object, scene: Scene, settings: Settings) -> list[Change]:
+        """Playing the scene costs nothing here, since only an edit can leave such a change."""
+        if self._edited_on not in (None, scene.frame_current_final):
+            return []
+        known = self._unkeyed.get(rig.session_uid)
+        if known is None or (known and not known[0].stands()):
+            known = self._unkeyed[rig.session_uid] = unkeyed_changes(rig, scene, settings)
+        return known
 
     def forget_skins(self) -> None:
         self._characters.clear()
@@ -70,8 +118,14 @@ class Previewer:
             key = rig.session_uid, settings.rest_frame, settings.rest_action
             self._rests[key] = outcome.character
 
-    def glance(self, rig: Object, scene: Scene, graph: Depsgraph) -> Glance:
-        settings = stored_settings(rig)
+    def glance(
+        self,
+        rig: Object,
+        scene: Scene,
+        graph: Depsgraph,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> Glance:
+        settings = stored_settings(rig).overridden(overrides) if overrides else stored_settings(rig)
         shown: Any = rig.evaluated_get(graph)
         empties = (obj.evaluated_get(graph) for obj in armature.instancers_of(rig, scene))
         world = armature.world_matrix(shown, empties)
@@ -98,16 +152,18 @@ class Previewer:
 
     def route(self, rig: Object, scene: Scene, graph: Depsgraph, now: Glance) -> Route | None:
         """The root path, where it can be known. Otherwise, the one that was last checked."""
-        settings, space = now.settings, now.character.space
+        settings, space = self.present(rig, scene, now.settings), now.character.space
         if settings.path in ("start", "none"):
             return None
         try:
-            timeline = timeline_of(rig, scene, settings)
+            timeline = timeline_of(rig, scene, now.settings)
             if settings.path == "curve":
                 curve = lookup.named_object(settings.curve, "the path").evaluated_get(graph)
                 if (line := shapes.bare_line(curve)) is not None:
                     count = min(timeline.count, _MOST_ROUTE_POINTS)
-                    return root_path.curve_route(line, space, count, settings, now.heading)
+                    route = root_path.curve_route(line, space, count, settings, now.heading)
+                    frames = np.linspace(0, timeline.count - 1, count).round().astype(int)
+                    return replace(route, frames=frames.tolist())
             elif settings.path == "waypoints":
                 stops = root_path.timed_waypoints(settings, timeline)
                 marks = [lookup.named_object(p.target, "a waypoint") for p in stops.values()]
@@ -119,10 +175,8 @@ class Previewer:
             return None
         return self._routes.get(rig.session_uid)
 
-    def leaders(self, now: Glance) -> dict[str, str]:
+    def leaders(self, now: Glance, model: Model | None) -> dict[str, str]:
         """The bone that each joint of the model follows, if the rig must be mapped onto it."""
-        settings = now.settings
-        model = settings.capabilities and settings.capabilities.pick(settings.model)
         if not model or model.supports_retargeting:
             return {}
         if self._mapping[0] != (now.character, model):

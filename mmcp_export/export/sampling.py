@@ -71,7 +71,12 @@ class Sampler:
             segments=[self._segment(block, span) for block, span in self.spans],
             route=None if settings.path == "none" else route,
             walker=None if start.laid else walker,
-            keys=key_frames.keys_of(character, keyed, self._poses_at(keyed), start.laid),
+            keys=key_frames.keys_of(
+                character.body,
+                keyed,
+                self._poses_at(keyed),
+                start.laid if settings.poses_on_path else None,
+            ),
             tracks=direction.tracks(),
             ground=self._ground(route) if settings.ground else None,
             start=start,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..character.settings import Block
 from ..character.timeline import Timeline
-from ..findings import Finding, refusal, warning
+from ..findings import Finding, info, refusal, warning
 from ..protocol import video
 from ..protocol.json_input import read_bytes
 from ..protocol.request import JsonObject
@@ -59,6 +59,12 @@ def laid_out(
             filled = span.stop
     if spans and filled < timeline.count:
         spans.append((_FREE, range(filled, timeline.count)))
+    free = sum(len(span) for block, span in spans if block is _FREE)
+    if 2 * free > timeline.count:
+        message = (
+            f"{free / timeline.fps:.1f} s of {timeline.count / timeline.fps:.1f} s have no prompt."
+        )
+        findings.append(info("mostly-unprompted", message, "The model moves freely there."))
     return spans
 
 

@@ -90,15 +90,11 @@ def new_armature(
 def editing_new_armature(name: str) -> Iterator[tuple[Object, ArmatureEditBones]]:
     """A new armature, alone selected, in Edit mode for the block."""
     _object_mode()
-    data, layer = bpy.data.armatures.new(name), current.layer()
+    data = bpy.data.armatures.new(name)
     rig = bpy.data.objects.new(name, data)
     rig.show_in_front = True
     _home().objects.link(rig)
-    layer.update()
-    for obj in list(layer.objects.selected):
-        obj.select_set(False)
-    rig.select_set(True)
-    layer.objects.active = rig
+    select_only(rig)
     with bpy.context.temp_override(active_object=rig, object=rig):
         bpy.ops.object.mode_set(mode="EDIT")
         yield rig, data.edit_bones
@@ -128,6 +124,30 @@ def new_marker(name: str, shape: Any, size: float) -> Object:
     marker.empty_display_type, marker.empty_display_size = shape, size
     _home().objects.link(marker)
     return marker
+
+
+def new_curve(name: str, start: Array, way: Array) -> Object:
+    """A straight Bezier curve of three points, to be bent."""
+    data = bpy.data.curves.new(name, "CURVE")
+    data.dimensions = "3D"
+    points = data.splines.new("BEZIER").bezier_points
+    points.add(2)
+    for share, point in zip((0, 0.5, 1), points, strict=True):
+        point.co = (way * share).tolist()
+        point.handle_left_type = point.handle_right_type = "AUTO"
+    curve = bpy.data.objects.new(name, data)
+    curve.location = start.tolist()
+    _home().objects.link(curve)
+    return curve
+
+
+def select_only(obj: Object) -> None:
+    layer = current.layer()
+    layer.update()
+    for other in list(layer.objects.selected):
+        other.select_set(False)
+    obj.select_set(True)
+    layer.objects.active = obj
 
 
 def new_ground(name: str, points: Array, margin: float) -> Collection:

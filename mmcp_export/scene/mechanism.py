@@ -7,6 +7,7 @@ from typing import Any
 from bpy.types import Constraint, KinematicConstraint, Object, PoseBone
 
 from ..anatomy.bones import Bones
+from ..geometry.rotations import length
 from ..geometry.tree import NONE
 from . import actions
 
@@ -110,6 +111,18 @@ class Mechanism:
 
     def can_move(self, bone: int) -> bool:
         return not (self.posed[bone].bone.use_connect or all(self.posed[bone].lock_location))
+
+    def shown_for(self, bone: int) -> int | None:
+        """The bone or, if that is hidden, the nearest visible one that moves it."""
+        heads, tails = self.bones.heads, self.bones.tails
+        return min(
+            filter(self.is_shown, self.behind([bone])),
+            key=lambda b: (
+                b != bone,
+                length(heads[b] - heads[bone]) + 0.1 * length(tails[b] - tails[bone]),
+            ),
+            default=None,
+        )
 
     def is_shown(self, bone: int) -> bool:
         posed = self.posed[bone]

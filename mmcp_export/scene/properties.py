@@ -7,12 +7,15 @@ Files hold these by property name and enum number. Neither may change, and neith
 from __future__ import annotations
 
 import atexit
+import inspect
+import traceback
 from typing import Any, cast
 
 import bpy
 from bpy.types import Action, Armature, Collection, Context, Object, PropertyGroup
 
 from ..anatomy.roles import ROLES
+from . import block_edges, choices
 from .declaring import Entries, declared, props
 
 VERSION = 2
@@ -70,74 +73,6 @@ def _list(name: str, description: str, kind: type) -> Any:
     return _declare(props.CollectionProperty, name, description, type=kind)
 
 
-AXES = [
-    (axis, axis, f"The armature's own {axis} axis", number)
-    for axis, number in {"+X": 1, "-X": 2, "+Y": 3, "-Y": 4, "+Z": 5, "-Z": 6}.items()
-]
-FORWARD = [("AUTO", "Auto", "Find it from the legs and toes", 0), *AXES]
-UP = [("AUTO", "As Shown", "Take the character as it stands in the scene", 0), *AXES]
-BONES = [
-    ("AUTO", "Body", "The body as one tree, without floor roots, controls and strays", 0),
-    ("DEFORM", "Deform", "Every deforming bone", 1),
-    ("ALL", "All", "Every bone, under an added root if there are several", 2),
-]
-REST_ROTATIONS = [
-    (
-        "IDENTITY",
-        "Identity",
-        "Offsets along world axes, as servers of protocol 1.2 and up expect",
-        0,
-    ),
-    ("BONE", "Bone", "Each bone's own axes, as in a glTF node. Cannot carry poses", 1),
-]
-PATHS = [
-    ("START", "Start Only", "Pin the position and heading of the first frame", 0),
-    ("CURVE", "Curve", "Follow a curve at an even speed", 1),
-    ("WAYPOINTS", "Waypoints", "Reach objects at set frames", 2),
-    ("TRAVEL", "Own Travel", "Follow the way that the rig is animated to go", 3),
-    ("NONE", "None", "Send no position and no heading", 4),
-]
-PATH_FACINGS = [
-    ("ALONG", "Along Path", "Face the way of travel", 0),
-    ("OBJECT", "As Waypoints", "Face along each waypoint's -Y axis", 1),
-    ("FREE", "Free", "Leave the heading to the model", 2),
-]
-KEY_POSES = [
-    ("NONE", "None", "Send no poses", 0),
-    ("KEYED", "Keyed Frames", "Send the pose at every keyed frame", 1),
-    ("CHOSEN", "Chosen Frames", "Send the pose at the frames that you list", 2),
-]
-ROOT_MOTIONS = [
-    ("AUTO", "Auto", "As the rig's own clips do, or else the hips", 0),
-    ("HIPS", "Hips", "The hips carry the travel", 1),
-    ("ROOT", "Root Bone", "The bone on the floor carries travel and turn, as game engines want", 2),
-    ("OBJECT", "Object", "The armature object carries travel and turn", 3),
-    ("INPLACE", "In Place", "Leave travel and turn out", 4),
-]
-_KINDS = [
-    ("TEXT", "Text", "Describe the motion in words", 0),
-    ("UNCONDITIONED", "Free", "Let the model choose the motion", 1),
-    ("POSE", "Pose", "Describe one pose in words. It must be the only block", 2),
-    ("REFERENCE", "Motion", "Show the model a rig's animation", 3),
-    ("VIDEO", "Video", "Show the model a video", 4),
-]
-_GUIDANCE = [
-    ("DEFAULT", "Default", "Leave it to the model", 0),
-    ("NOCFG", "None", "No guidance", 1),
-    ("REGULAR", "Regular", "One weight for all", 2),
-    ("SEPARATED", "Separated", "One weight for the prompt, and one for the constraints", 3),
-]
-_SWITCH = [
-    ("DEFAULT", "Default", "Leave it to the model", 0),
-    ("ON", "On", "Ask for it", 1),
-    ("OFF", "Off", "Ask to leave it out", 2),
-]
-_FILL = [
-    ("REST", "Whole Pose", "Hold every joint to the key pose", 0),
-    ("GENERATE", "Loose", "Let the model fill in. Some then keep only hands, feet and hips", 1),
-]
-
-
 def _bone_names(group: PropertyGroup, _context: Context, _typed: str) -> list[str]:
     return list(cast(Armature, owner_of(group).data).bones.keys())
 
@@ -154,15 +89,32 @@ class MMCP_PG_roles(PropertyGroup):
     }
 
 
+def _is_typed() -> bool:
+    """Whether an update comes from a field. A script sets one end at a time, and is left to it."""
+    return len(list(traceback.walk_stack(inspect.currentframe()))) == 2
+
+
+def _start_set(block: MMCP_PG_block, context: Context) -> None:
+    _stamp(block, context)
+    if _is_typed():
+        block_edges.move_start(settings_of(owner_of(block)).blocks, block, block.start)
+
+
+def _end_set(block: MMCP_PG_block, context: Context) -> None:
+    _stamp(block, context)
+    if _is_typed():
+        block_edges.move_end(settings_of(owner_of(block)).blocks, block, block.end)
+
+
 @declared
 class MMCP_PG_block(PropertyGroup):
-    kind: str = _choice("Kind", "How this block says what happens", _KINDS)
+    kind: str = _choice("Kind", "How this block says what happens", choices.KINDS)
     text: str = _text("Prompt", "What happens, in words")
     language: str = _text(
         "Language", "The prompt's language, such as en. Leave empty for the default"
     )
-    start: int = _whole("Start", "The first frame of the block", default=1)
-    end: int = _whole("End", "The last frame of the block", default=1)
+    start: int = _whole("Start", "The first frame of the block", default=1, update=_start_set)
+    end: int = _whole("End", "The last frame of the block", default=1, update=_end_set)
     use_seed: bool = _flag("Own Seed", "Give this block a seed of its own")
     seed: int = _whole("Seed", "The random seed of this block")
     rig: Object | None = _link(
@@ -229,13 +181,17 @@ class MMCP_PG_settings(PropertyGroup):
     )
 
     forward: str = _choice(
-        "Forward", "The armature's own axis that the character faces at rest", FORWARD
+        "Local Forward", "The armature's own axis that the character faces at rest", choices.FORWARD
     )
     up: str = _choice(
-        "Up", "The armature's own axis to stand up, for data that came in lying down", UP
+        "Local Up",
+        "The armature's own axis to stand up, for data that came in lying down",
+        choices.UP,
     )
-    bones: str = _choice("Bones", "Which bones to send", BONES)
-    rest_rotations: str = _choice("Rotations", "How to write the rest rotations", REST_ROTATIONS)
+    bones: str = _choice("Bones", "Which bones to send", choices.BONES)
+    rest_rotations: str = _choice(
+        "Rotations", "How to write the rest rotations", choices.REST_ROTATIONS
+    )
     scale: float = _number(
         "Scale", "Multiply every length by this", default=1.0, min=1e-6, precision=3
     )
@@ -278,17 +234,21 @@ class MMCP_PG_settings(PropertyGroup):
     )
     blocks_index: int = _whole("Active Block", "The block that is being edited")
 
-    path: str = _choice("Path", "Where the character goes", PATHS)
-    path_facing: str = _choice("Facing", "Which way the character faces on the path", PATH_FACINGS)
+    path: str = _choice("Path", "Where the character goes", choices.PATHS)
+    path_facing: str = _choice(
+        "Facing", "Which way the character faces on the path", choices.PATH_FACINGS
+    )
     curve: Object | None = _link("Curve", "The curve to follow", Object, "CURVE")
     waypoints: Entries[MMCP_PG_waypoint] = _list(
         "Waypoints", "Where the character is when", MMCP_PG_waypoint
     )
     waypoints_index: int = _whole("Active Waypoint", "The waypoint that is being edited")
 
-    key_poses: str = _choice("Poses", "The poses that the motion must pass through", KEY_POSES)
+    key_poses: str = _choice(
+        "Poses", "The poses that the motion must pass through", choices.KEY_POSES
+    )
     key_frames: str = _text("Frames", "Frames with commas between them, such as 1, 24, 48")
-    fill_mode: str = _choice("Hold", "How much of each key pose the model must keep", _FILL)
+    fill_mode: str = _choice("Hold", "How much of each key pose the model must keep", choices.FILL)
     poses_on_path: bool = _flag(
         "Move onto Path", "Send each key pose where the path is on its frame, and facing as it does"
     )
@@ -309,7 +269,9 @@ class MMCP_PG_settings(PropertyGroup):
     seed: int = _whole("Seed", "The random seed")
     samples: int = _whole("Samples", "How many motions to generate", default=1, min=1, max=16)
     steps: int = _whole("Steps", "Diffusion steps, or 0 for the model's default", min=0, max=500)
-    guidance: str = _choice("Guidance", "How closely the model follows the request", _GUIDANCE)
+    guidance: str = _choice(
+        "Guidance", "How closely the model follows the request", choices.GUIDANCE
+    )
     prompt_weight: float = _number("Weight", "The weight of the prompt", default=2.0)
     constraint_weight: float = _number("Constraints", "The weight of the constraints", default=2.0)
     use_transition: bool = _flag("Transition", "Set the length of the blend between blocks")
@@ -318,7 +280,7 @@ class MMCP_PG_settings(PropertyGroup):
     )
     loop: bool = _flag("Loop", "Ask for a motion that ends as it starts")
     post_processing: str = _choice(
-        "Clean-Up", "The server's post-processing, as of foot slide", _SWITCH
+        "Clean-Up", "The server's post-processing, as of foot slide", choices.SWITCH
     )
     keyframe_budget: float = _number(
         "Tolerance",
@@ -330,7 +292,7 @@ class MMCP_PG_settings(PropertyGroup):
         "Extra", 'Options of this one model, as JSON, such as {"style": "calm"}'
     )
 
-    root_motion: str = _choice("Root Motion", "What carries a take's travel", ROOT_MOTIONS)
+    root_motion: str = _choice("Root Motion", "What carries a take's travel", choices.ROOT_MOTIONS)
     plant_feet: bool = _declare(
         props.BoolProperty,
         "Plant Feet",

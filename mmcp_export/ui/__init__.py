@@ -1,21 +1,52 @@
-"""Operators, panels and the viewport overlay. All are thin: the work is done below them."""
+"""Operators, panels and overlays. All are thin: the work is done below them."""
 
 import atexit
 from typing import Any
 
 import bpy
+from bpy.app.handlers import persistent
 
 from ..scene import properties
-from . import checking, editing, exporting, importing, models, overlay, panels, session
+from . import (
+    checking,
+    directing,
+    editing,
+    exporting,
+    generating,
+    ghosts,
+    importing,
+    jobs,
+    models,
+    overlay,
+    panels,
+    preferences,
+    results,
+    reviewing,
+    session,
+    timeline,
+    working,
+)
 
 _CLASSES: tuple[Any, ...] = (
+    *preferences.CLASSES,
     *session.CLASSES,
+    *working.CLASSES,
     *exporting.CLASSES,
     *importing.CLASSES,
+    *generating.CLASSES,
+    *reviewing.CLASSES,
     *checking.CLASSES,
     *editing.CLASSES,
+    *directing.CLASSES,
     *models.CLASSES,
+    *timeline.CLASSES,
     *panels.CLASSES,
+)
+_HANDLERS: tuple[Any, ...] = (
+    *jobs.HANDLERS,
+    *session.HANDLERS,
+    *results.HANDLERS,
+    *ghosts.HANDLERS,
 )
 _commands: list[Any] = []
 
@@ -31,26 +62,43 @@ def register() -> None:
     properties.register()
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
+    for name, handler in _HANDLERS:
+        getattr(bpy.app.handlers, name).append(persistent(handler))
     session.register()
     overlay.register()
+    timeline.register()
     bpy.types.TOPBAR_MT_file_export.append(exporting.menu_entry)
     bpy.types.TOPBAR_MT_file_import.append(importing.menu_entry)
     add_command: Any = bpy.utils.register_cli_command  # The stubs lack its result.
     _commands.append(add_command("mmcp_export", _command))
     if not bpy.app.binary_path:
-        # The bpy package, unlike the application, does not disable add-ons before it exits.
-        atexit.register(unregister)
+        atexit.unregister(_let_go)
+        atexit.register(_let_go)
+
+
+def _let_go() -> None:
+    """The bpy package disables no add-on at exit, and hangs if it holds a property's callback."""
+    unregister()
+    for cls in _CLASSES:
+        vars(cls).get("__annotations__", {}).clear()
 
 
 def unregister() -> None:
     if not _commands:
         return
-    atexit.unregister(unregister)
+    jobs.stop_all()
+    working.unregister()
+    ghosts.forget()
+    results.forget()
     bpy.utils.unregister_cli_command(_commands.pop())
     bpy.types.TOPBAR_MT_file_import.remove(importing.menu_entry)
     bpy.types.TOPBAR_MT_file_export.remove(exporting.menu_entry)
+    timeline.unregister()
     overlay.unregister()
     session.unregister()
+    for name, handler in _HANDLERS:
+        if handler in (handlers := getattr(bpy.app.handlers, name)):
+            handlers.remove(handler)
     for cls in reversed(_CLASSES):
         bpy.utils.unregister_class(cls)
     properties.unregister()

@@ -4,14 +4,21 @@ import math
 from contextlib import suppress
 
 import bpy
-from bpy.types import Context, Object, Operator, OperatorProperties
+from bpy.types import Context, Event, Object, Operator, OperatorProperties
 
-from ..findings import Refusal, failed
+from ..export import pipeline
+from ..findings import Finding, Refusal, failed, info, warning
 from ..scene import current
-from ..scene.armature import data_of
+from ..scene.armature import data_of, read_bones
 from ..scene.declaring import declared, props
-from . import session
-from .widgets import Status
+from ..scene.mechanism import Mechanism
+from ..scene.properties import Stored, owner_of
+from ..scene.stage import Progress
+from . import cures, focus, ghosts, results, session, working
+from .editing import Edit
+from .widgets import Status, layout_of, paragraph
+
+_POPUP = 380
 
 
 class MMCP_OT_check(Operator):
@@ -22,22 +29,78 @@ class MMCP_OT_check(Operator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return session.needs_rig(cls, context)
+        return focus.needs_rig(cls, context)
+
+    def invoke(self, context: Context, event: Event) -> Status:
+        return self.execute(context)
 
     def execute(self, context: Context) -> Status:
-        rig = session.active_rig(context)
+        rig = focus.active_rig(context)
         assert rig
-        findings = session.build(context, rig, {}).findings
-        if failed(findings, strict=True):
-            self.report({"WARNING"}, "See the findings in the sidebar")
-        else:
-            self.report({"INFO"}, "The request is ready to export")
+        check(self, rig)
         return {"FINISHED"}
+
+
+def check(operator: Operator, rig: Object) -> None:
+    def task(progress: Progress | None) -> list[Finding]:
+        outcome = results.built(rig, {}, lambda: pipeline.build(rig, current.scene(), {}, progress))
+        ghosts.refresh(rig, at_any_cost=True)
+        if failed(outcome.findings, strict=True):
+            return [warning("checked", "See the findings in the sidebar.")]
+        return [info("checked", "The request is ready.")]
+
+    work = working.start([task], sliced=operator.options.is_invoke)
+    results.report(operator, work.reports if work.is_over else [])
+
+
+def _finding(context: Context, index: int) -> Finding | None:
+    findings = (rig := focus.active_rig(context)) and results.findings_of(rig)
+    return findings[index] if findings and 0 <= index < len(findings) else None
+
+
+@declared
+class MMCP_OT_cure(Edit):
+    """Change the setting that cures this, and check again"""
+
+    bl_idname = "mmcp.cure"
+    bl_label = "Cure"
+
+    index: int = props.IntProperty(description="The finding's place in the list")
+
+    def edit(self, context: Context, stored: Stored) -> None:
+        if (finding := _finding(context, self.index)) and (cure := cures.known(finding)):
+            cures.apply(stored, *cure)
+            check(self, owner_of(stored))
+
+
+@declared
+class MMCP_OT_details(Operator):
+    """Show the whole text"""
+
+    bl_idname = "mmcp.details"
+    bl_label = "Details"
+    bl_options = {"INTERNAL"}
+
+    text: str = props.StringProperty(description="The text to show")
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        return str(getattr(properties, "text", "")).removesuffix(".")
+
+    def invoke(self, context: Context, event: Event) -> Status:
+        current.manager(context).invoke_popup(self, width=_POPUP)
+        return {"RUNNING_MODAL"}
+
+    def execute(self, context: Context) -> Status:
+        return {"FINISHED"}
+
+    def draw(self, context: Context) -> None:
+        paragraph(layout_of(self), context, self.text, width=_POPUP)
 
 
 @declared
 class MMCP_OT_show_finding(Operator):
-    """Select the bone that this is about, and go to its frame"""
+    """Select the bone that this is about, or its control, and go to its frame"""
 
     bl_idname = "mmcp.show_finding"
     bl_label = "Show"
@@ -47,16 +110,15 @@ class MMCP_OT_show_finding(Operator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return session.needs_rig(cls, context)
+        return focus.needs_rig(cls, context)
 
     def execute(self, context: Context) -> Status:
-        rig = session.active_rig(context)
+        rig = focus.active_rig(context)
         assert rig
-        findings = session.checked.get(rig.session_uid, [])
-        if not 0 <= self.index < len(findings):
+        if not (finding := _finding(context, self.index)):
             return {"CANCELLED"}
-        finding = findings[self.index]
-        if finding.frame is not None:
+        if finding.frame not in (None, current.scene(context).frame_current):
+            assert finding.frame is not None
             whole = math.floor(finding.frame)
             current.scene(context).frame_set(whole, subframe=finding.frame - whole)
         if finding.bone and finding.bone in data_of(rig).bones:
@@ -74,6 +136,9 @@ class MMCP_OT_show_finding(Operator):
         current.layer(context).objects.active = rig
         rig.select_set(True)
         bpy.ops.object.mode_set(mode="POSE")
+        mechanism = Mechanism(rig, read_bones(rig, skinned=False))
+        if (shown := mechanism.shown_for(mechanism.index[name])) is not None:
+            name = mechanism.bones.names[shown]
         assert rig.pose
         for posed in rig.pose.bones:
             # Blender 5 moved the selection from the bone to the pose bone.
@@ -106,7 +171,7 @@ class MMCP_OT_explain_role(Operator):
 
 def _reason(context: Context, role: str) -> str:
     with suppress(Refusal, KeyError):
-        if rig := session.active_rig(context):
+        if rig := focus.active_rig(context):
             now = session.previewer.glance(rig, current.scene(context), current.graph(context))
             anatomy = now.character.anatomy
             return f'"{now.character.bones.names[anatomy.roles[role]]}": {anatomy.reason(role)}'
@@ -129,4 +194,11 @@ class MMCP_OT_copy(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (MMCP_OT_check, MMCP_OT_show_finding, MMCP_OT_explain_role, MMCP_OT_copy)
+CLASSES = (
+    MMCP_OT_check,
+    MMCP_OT_cure,
+    MMCP_OT_details,
+    MMCP_OT_show_finding,
+    MMCP_OT_explain_role,
+    MMCP_OT_copy,
+)

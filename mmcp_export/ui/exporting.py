@@ -1,5 +1,7 @@
 """File > Export > MMCP Request, which is also the collection exporter."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,15 @@ from bpy.types import Context, Event, FileHandler, Menu, Object, Operator
 from ..character.settings import Block
 from ..character.stored_settings import choice
 from ..export import pipeline
+from ..findings import Finding, info
 from ..protocol.file_names import SEPARATOR, Names, request_stem, safe_name
 from ..protocol.request import SUFFIX
-from ..scene import armature, current, lookup, properties
+from ..scene import armature, choices, current, lookup
 from ..scene.declaring import declared, props
-from . import session
-from .widgets import BLEND_RELATIVE, Status, layout_of, split_layout
+from ..scene.stage import Progress
+from . import export_dialog, focus, results, session, working
+from .labels import with_labels
+from .widgets import BLEND_RELATIVE, Status, layout_of
 
 _STORED = ("STORED", "Character's Own", "Use what is set in the character's sidebar", 100)
 _SCOPES = [
@@ -22,12 +27,8 @@ _SCOPES = [
     ("SELECTED", "Selected", "Each selected character, to a file of its own", 1),
     ("ALL", "All", "Each character of the scene, to a file of its own", 2),
 ]
-_OWN_PATHS = [item for item in properties.PATHS if item[0] in ("START", "TRAVEL", "NONE")]
-_SECTIONS = {
-    "Character": ("forward", "up", "bones", "rest_rotations", "height"),
-    "Shot": ("prompt", "reference", "key_poses", "path", "fps"),
-    "Model": ("model",),
-}
+_OWN_PATHS = [item for item in choices.PATHS if item[0] in ("START", "TRAVEL", "NONE")]
+_last_exported: list[int] = []
 
 
 def _override(name: str, description: str, items: list[tuple[str, str, str, int]]) -> Any:
@@ -64,11 +65,13 @@ class EXPORT_SCENE_OT_mmcp(Operator):
     scope: str = props.EnumProperty(
         name="Characters", description="Which characters to export", items=_SCOPES
     )
-    forward: str = _override("Forward", "The armature's own axis that it faces", properties.FORWARD)
-    up: str = _override("Up", "The armature's own axis to stand up", properties.UP)
-    bones: str = _override("Bones", "Which bones to send", properties.BONES)
+    forward: str = _override(
+        "Local Forward", "The armature's own axis that it faces", choices.FORWARD
+    )
+    up: str = _override("Local Up", "The armature's own axis to stand up", choices.UP)
+    bones: str = _override("Bones", "Which bones to send", choices.BONES)
     rest_rotations: str = _override(
-        "Rotations", "How to write the rest rotations", properties.REST_ROTATIONS
+        "Rotations", "How to write the rest rotations", choices.REST_ROTATIONS
     )
     height: float = props.FloatProperty(
         name="Height",
@@ -83,7 +86,7 @@ class EXPORT_SCENE_OT_mmcp(Operator):
     reference: bool = props.BoolProperty(
         name="Motion Reference", description="Send the rig's animation in place of the prompts"
     )
-    key_poses: str = _override("Key Poses", "The poses to pass through", properties.KEY_POSES[:2])
+    key_poses: str = _override("Key Poses", "The poses to pass through", choices.KEY_POSES[:2])
     path: str = _override("Path", "Where the character goes", _OWN_PATHS)
     fps: float = props.FloatProperty(
         name="Frame Rate", description="Retime the request to this rate, or 0 to leave it", min=0
@@ -91,6 +94,8 @@ class EXPORT_SCENE_OT_mmcp(Operator):
     model: str = props.StringProperty(
         name="Model", description="Leave empty for the character's own model"
     )
+    shown_height: float = export_dialog.in_force("height", "Height", "The height in metres")
+    shown_fps: float = export_dialog.in_force("fps", "Frame Rate", "The request's rate")
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -98,7 +103,8 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         return bool(bpy.data.armatures)
 
     def invoke(self, context: Context, event: Event) -> Status:
-        rig = session.active_rig(context)
+        rig = focus.rig_for_files(context)
+        self._forget_choices_for_another(rig)
         last = session.last_paths.get(None) or bpy.data.filepath
         name = safe_name(rig.name if rig else Path(bpy.data.filepath or "untitled").stem)
         proposed = str(Path(last).with_name(name + SUFFIX)) if last else name + SUFFIX
@@ -106,41 +112,37 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         current.manager(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
+    def _forget_choices_for_another(self, rig: Object | None) -> None:
+        """Blender fills the dialog with what was chosen last, whichever character that was for."""
+        if not (rig and _last_exported == [rig.session_uid]):
+            for name in export_dialog.OVERRIDES:
+                if not self.properties.is_property_set(name, ghost=False):
+                    self.properties.property_unset(name)
+
     def check(self, context: Context) -> bool:
         before = self.filepath
         if before and not before.endswith(("/", "\\")):
-            self.filepath = _with_suffix(before)
+            self.filepath = with_suffix(before)
         return bool(self.filepath != before)
 
     def draw(self, context: Context) -> None:
-        layout = split_layout(layout_of(self))
-        if context.space_data and context.space_data.type == "FILE_BROWSER":
-            layout.prop(self, "scope")
-        for title, names in _SECTIONS.items():
-            header, body = layout.panel(f"MMCP_export_{title}", default_closed=title == "Model")
-            header.label(text=title)
-            for name in names if body else ():
-                row = body.row()
-                row.active = not (name == "prompt" and self.reference)
-                row.prop(self, name)
+        export_dialog.draw(self, context, self._overrides())
 
     def execute(self, context: Context) -> Status:
         if not self.filepath or self.filepath.endswith(("/", "\\")):
             self.report({"ERROR"}, "Give the file a name.")
             return {"CANCELLED"}
-        path = Path(_with_suffix(bpy.path.abspath(self.filepath)))
-        rigs, names, saved = self._rigs(context), Names(), 0
+        path = Path(with_suffix(bpy.path.abspath(self.filepath)))
+        rigs, names, tasks = self._rigs(context), Names(), []
+        _last_exported[:] = [rig.session_uid for rig in rigs]
         for rig in rigs:
             stem = names.claim(request_stem(path.name) + SEPARATOR + safe_name(rig.name))
             own = path.with_name(stem + SUFFIX) if len(rigs) > 1 else path
-            outcome = session.build(context, rig, self._overrides())
-            if pipeline.save(outcome, own):
-                saved += 1
-                session.last_paths[rig.session_uid] = session.last_paths[None] = str(path)
-                self.report({"INFO"}, f"Wrote {own}")
-            serious = [finding for finding in outcome.findings if finding.severity != "info"]
-            session.report(self, serious, f"{rig.name}: ")
-        return {"FINISHED" if saved else "CANCELLED"}
+            tasks.append(partial(_export, rig, self._overrides(), own, path))
+        work = working.start(list(tasks), sliced=self.options.is_invoke and not self.collection)
+        results.report(self, work.reports if work.is_over else [])
+        saved = any(finding.code == "written" for finding in work.reports)
+        return {"FINISHED" if saved or not work.is_over else "CANCELLED"}
 
     def _rigs(self, context: Context) -> list[Object]:
         """Asked after the file browser has closed, since the scene may have changed under it."""
@@ -148,9 +150,8 @@ class EXPORT_SCENE_OT_mmcp(Operator):
             collection = lookup.by_name(bpy.data.collections, self.collection)
             rigs = armature.characters_in(collection.all_objects if collection else ())
         elif self.scope == "SELECTED":
-            chosen = map(armature.armature_of, current.layer(context).objects.selected)
-            rigs = armature.armatures_in(filter(None, chosen))
-        elif self.scope == "ACTIVE" and (active := session.active_rig(context)):
+            rigs = focus.selected_rigs(context)
+        elif self.scope == "ACTIVE" and (active := focus.rig_for_files(context)):
             rigs = [active]
         else:
             rigs = armature.characters_in(current.scene(context).objects)
@@ -176,7 +177,19 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         return {name: value for name, value in changes.items() if value and value != "stored"}
 
 
-def _with_suffix(path: str) -> str:
+def _export(
+    rig: Object, overrides: dict[str, Any], path: Path, chosen: Path, progress: Progress | None
+) -> list[Finding]:
+    build = partial(pipeline.build, rig, current.scene(), overrides, progress)
+    outcome = results.built(rig, overrides, build)
+    if saved := pipeline.save(outcome, path):
+        session.last_paths[rig.session_uid] = session.last_paths[None] = str(chosen)
+    serious = (with_labels(finding) for finding in outcome.findings if finding.severity != "info")
+    named = [replace(finding, message=f"{rig.name}: {finding.message}") for finding in serious]
+    return [info("written", f"Wrote {path}")] * saved + named
+
+
+def with_suffix(path: str) -> str:
     return path if path.lower().endswith(".json") else path.removesuffix(".mmcp") + SUFFIX
 
 
@@ -190,7 +203,9 @@ class IO_FH_mmcp(FileHandler):
 
     @classmethod
     def poll_drop(cls, context: Context) -> bool:
-        return bool(context.area and context.area.type in ("VIEW_3D", "OUTLINER"))
+        """Blender does not say which file it is, so only a drop on our own tab is taken."""
+        in_sidebar = context.region and context.region.type == "UI"
+        return bool(in_sidebar and getattr(context.region, "active_panel_category", "") == "MMCP")
 
 
 def menu_entry(menu: Menu, context: Context) -> None:

@@ -67,16 +67,11 @@ def test_characters_go_as_batches_where_the_server_takes_them(hero, tmp_path, mo
         rigs.add_rig(rigs.human_layout(), f"Extra {x}").location.x = x
     spec, seen = servers.strict_spec(limits={"max_batch_size": most or 1}), []
 
-    def counting(app):
-        async def counted(scope, receive, send):
-            seen.append(scope.get("method"))
-            await app(scope, receive, send)
-
-        return counted
-
-    with servers.serving(servers.OpenServer(spec, *walks.walk()[:2]), counting) as server:
+    with servers.serving(
+        servers.OpenServer(spec, *walks.walk()[:2]), servers.recording(seen)
+    ) as server:
         assert generate(rigs.save(tmp_path / "shot.blend"), server) == 0
-    assert (seen.count("GET"), seen.count("POST")) == (1, posts)
+    assert [scope["method"] for scope in seen] == ["GET", *["POST"] * posts]
     ends = [oracle.shown(rig, 20)["Hips"] for rig in bpy.data.objects]
     assert np.array(sorted(map(tuple, ends)))[:, ::2] == pytest.approx(
         np.array([(0, 0.53), (3, 0.53), (6, 0.53)]), abs=0.05

@@ -108,7 +108,10 @@ def test_capabilities_give_the_canonical_skeleton(scene, export, strict_server, 
         (b'{"asset": {}, "extensions": {"MMCP_motion": {}}, "nodes": []}', "damaged"),
         (b"glTF\2\0\0\0\xff", "damaged"),
         (b'{"models": []}', "capabilities"),
-        (json.dumps(samples.request(segments=[samples.text(0)])).encode(), "duration_frames"),
+        (
+            json.dumps(samples.request(segments=[samples.text(0)])).encode(),
+            "Prompt 1 duration frames",
+        ),
         (
             json.dumps(
                 {

@@ -112,6 +112,19 @@ def serving(backbone, wrap=lambda app: app):
             thread.join()
 
 
+def recording(seen):
+    """For `serving`: adds the ASGI scope of each HTTP request to `seen`."""
+
+    def wrap(app):
+        async def recorded(scope, receive, send):
+            seen.extend([scope] * (scope["type"] == "http"))
+            await app(scope, receive, send)
+
+        return recorded
+
+    return wrap
+
+
 class OpenServer(Echo):
     """Behaves as the open Kimodo server's code does. Its `motion` plays from the origin."""
 

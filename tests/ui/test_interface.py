@@ -1,117 +1,17 @@
-"""Operators, the preview and stored settings, without a window."""
+"""The dialogs, the add-on's life, and stored settings, without a window."""
 
 import math
 
 import bpy
 import pytest
-from example import add_shot
 
 import mmcp_export
 from mmcp_export import ui
-from mmcp_export.character.root_readout import facing_words
-from mmcp_export.findings import Refusal
 from mmcp_export.scene import properties
-from mmcp_export.ui import overlay, session
+from mmcp_export.ui import overlay, results
 
-from ..support import oracle, rigs
+from ..support import oracle, rigs, walks
 from ..support.running import load
-
-
-def glance(rig):
-    return session.previewer.glance(rig, bpy.context.scene, bpy.context.evaluated_depsgraph_get())
-
-
-def route(rig):
-    return session.previewer.route(
-        rig, bpy.context.scene, bpy.context.evaluated_depsgraph_get(), glance(rig)
-    )
-
-
-def test_panel_arrow_and_file_agree_on_every_frame(dancer, export):
-    dancer.location, dancer.rotation_euler.z = (3, 4, 0), 1
-    for frame in (1, 6, 17):
-        bpy.context.scene.frame_set(frame)
-        now = glance(dancer)
-        assert now.heading == pytest.approx(export("--frames", f"{frame}:20").heading, abs=1e-6)
-        start, tip = overlay.drawing(now, None).strokes[-1][0][:2]
-        hips = dancer.matrix_world @ dancer.pose.bones["Hips"].matrix
-        assert start == pytest.approx([*hips.translation[:2], 0], abs=1e-5)
-        assert oracle.degrees_between(tip - start, [*hips.col[2][:2], 0]) < 0.01
-
-
-def test_the_preview_steps_nothing_and_finds_the_anatomy_once(dancer):
-    first, events = glance(dancer).character, []
-    dancer.rotation_euler.z = 1
-    bpy.context.scene.frame_set(9)
-    bpy.app.handlers.frame_change_pre.append(lambda *_: events.append("step"))
-    bpy.app.handlers.depsgraph_update_pre.append(lambda *_: events.append("write"))
-    assert glance(dancer).character is glance(dancer).character is first
-    assert events == []
-
-
-def test_the_preview_follows_edited_bones(hero):
-    assert glance(hero).heading == 0
-    bpy.ops.object.mode_set(mode="EDIT")
-    for bone in hero.data.edit_bones:
-        bone.head.y, bone.tail.y = -bone.head.y, -bone.tail.y
-    bpy.ops.object.mode_set(mode="OBJECT")
-    assert glance(hero).heading == math.pi
-
-
-def test_the_drawn_path_is_the_one_that_is_sent(scene, export):
-    rig = add_shot()
-    for path in ("CURVE", "TRAVEL"):
-        rig.mmcp.path = path
-        if path == "TRAVEL":
-            assert route(rig) is None
-            bpy.ops.mmcp.check()
-        drawn, sent = route(rig), export().root_path
-        oracle.assert_same(drawn.points[:, ::2].tolist(), sent["positions_xz"], 0.01)
-        oracle.assert_same(drawn.headings.tolist(), sent["heading_radians"], 0.1)
-    rig.pose.bones["Hips"].location.x = 1
-    assert route(rig) is None
-
-
-def test_a_rest_frame_is_previewed_after_a_check(dancer, export):
-    dancer.mmcp.use_rest_frame, dancer.mmcp.rest_frame = True, 8
-    with pytest.raises(Refusal, match="Press Check"):
-        glance(dancer)
-    bpy.ops.mmcp.check()
-    assert glance(dancer).heading == pytest.approx(export().heading, abs=1e-6)
-
-
-def test_plain_words():
-    assert facing_words(math.pi) == "faces Blender +Y, MMCP -Z"
-    assert facing_words(-1.3) == "faces roughly Blender -X, MMCP -X"
-
-
-def test_flip(hero, export):
-    bpy.ops.mmcp.flip()
-    assert (hero.mmcp.forward, export().heading) == ("+Y", math.pi)
-
-
-def test_blocks_are_added_moved_and_removed(hero):
-    bpy.context.scene.frame_end, hero.mmcp.prompt = 60, "walk"
-    for _ in range(2):
-        bpy.ops.mmcp.entry_add(list="BLOCKS")
-
-    def blocks():
-        return [(block.text, block.start, block.end) for block in hero.mmcp.blocks]
-
-    assert blocks() == [("walk", 1, 48), ("", 49, 60)]
-    bpy.ops.mmcp.block_move(direction="UP")
-    assert blocks() == [("", 1, 12), ("walk", 13, 60)]
-    bpy.ops.mmcp.entry_remove(list="BLOCKS")
-    assert blocks() == [("walk", 13, 60)]
-
-
-def test_a_finding_leads_to_its_bone_and_frame(dancer):
-    dancer.mmcp.key_poses = "KEYED"
-    rigs.key(dancer.pose.bones["Hand.L"], "location", {1: (0, 0, 0), 8: (0, 0.1, 0), 20: (0, 0, 0)})
-    bpy.ops.mmcp.check()
-    bpy.ops.mmcp.show_finding(index=0)
-    assert [bone.name for bone in bpy.context.selected_pose_bones] == ["Hand.L"]
-    assert bpy.context.scene.frame_current == 8
 
 
 @pytest.mark.parametrize(
@@ -135,6 +35,18 @@ def test_the_dialog_exports_active_selected_or_all(scene, tmp_path, scope, names
     )
 
 
+def test_the_import_dialog_overrides_how_a_take_is_keyed(hero, tmp_path):
+    path = str(walks.write_answer(tmp_path / "a.gltf", *walks.walk()[:2]))
+    hero.mmcp.root_motion = "OBJECT"
+    for options, object_moves, hips_move in (
+        ({}, True, True),
+        ({"root_motion": "INPLACE"}, False, False),
+    ):
+        bpy.ops.import_scene.mmcp(filepath=path, **options)
+        hips = oracle.shown(hero, 40)["Hips"]
+        assert (hero.location.length > 0.5, hips[2] > 0.5) == (object_moves, hips_move)
+
+
 def test_a_collection_exporter(hero, export, tmp_path):
     cast = bpy.data.collections.new("Cast")
     bpy.context.scene.collection.children.link(cast)
@@ -148,6 +60,11 @@ def test_a_collection_exporter(hero, export, tmp_path):
     assert load(tmp_path / "cast.mmcp.json") == export("--armature", "Hero").request
 
 
+# Generate and Fetch push their undo step when the answer lands.
+NO_EDIT = ("check", "copy", "explain_role", "details", "work", "save_request", "export_scene.mmcp")
+NO_EDIT += ("generate", "fetch", "cancel")
+
+
 def test_every_property_and_operator_has_a_tooltip_and_every_edit_an_undo():
     for cls in (*ui._CLASSES, *properties._CLASSES):
         for name, declared in vars(cls).get("__annotations__", {}).items():
@@ -155,9 +72,7 @@ def test_every_property_and_operator_has_a_tooltip_and_every_edit_an_undo():
             assert all(item[2] for item in declared.keywords.get("items", ())), (cls, name)
         if issubclass(cls, bpy.types.Operator):
             assert cls.__doc__, cls
-            assert "UNDO" in getattr(cls, "bl_options", ()) or cls.bl_idname.endswith(
-                ("check", "copy", "explain_role", "export_scene.mmcp")
-            )
+            assert "UNDO" in getattr(cls, "bl_options", ()) or cls.bl_idname.endswith(NO_EDIT)
 
 
 def test_a_disabled_button_says_why(hero):
@@ -165,7 +80,7 @@ def test_a_disabled_button_says_why(hero):
         bpy.ops.mmcp.blocks_from_markers()
     with pytest.raises(RuntimeError, match=r"Online access is off|address first"):
         bpy.ops.mmcp.fetch()
-    bpy.context.view_layer.objects.active = None
+    bpy.data.objects.remove(hero)
     with pytest.raises(RuntimeError, match="Select an armature"):
         bpy.ops.mmcp.check()
 
@@ -184,7 +99,7 @@ def test_loading_a_file_and_disabling_leave_nothing_behind(hero):
     bpy.ops.mmcp.check()
     count = len(our_handlers())
     bpy.ops.wm.read_homefile(use_empty=True)
-    assert (session.checked, len(our_handlers())) == ({}, count)
+    assert (results._checked, len(our_handlers())) == ({}, count)
     mmcp_export.unregister()
     try:
         assert (our_handlers(), overlay._handles, hasattr(bpy.types.Object, "mmcp")) == (

@@ -1,22 +1,19 @@
-"""The sidebar. A newcomer sees the heading, a prompt and Export, and the rest starts closed."""
+"""The sidebar: first what an animator does each time, then what directs, and set-up last."""
 
 from ..widgets import MMCP_UL_entries
-from . import character, main, model, shot
+from . import character, main, model, review, shot
 
 CLASSES = (
     MMCP_UL_entries,
     main.MMCP_PT_main,
-    main.MMCP_PT_findings,
-    main.MMCP_PT_readout,
+    review.MMCP_PT_takes,
+    review.MMCP_PT_findings,
+    shot.MMCP_PT_shot,
     character.MMCP_PT_character,
     character.MMCP_PT_roles,
-    shot.MMCP_PT_timing,
-    shot.MMCP_PT_prompts,
-    shot.MMCP_PT_path,
-    shot.MMCP_PT_key_poses,
-    shot.MMCP_PT_pins,
-    shot.MMCP_PT_ground,
     model.MMCP_PT_model,
     model.MMCP_PT_mapping,
     model.MMCP_PT_options,
+    model.MMCP_PT_landing,
+    character.MMCP_PT_readout,
 )

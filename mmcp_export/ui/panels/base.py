@@ -6,8 +6,8 @@ from ...export.preview import Glance
 from ...findings import Refusal
 from ...scene import current
 from ...scene.properties import Stored, owner_of, settings_of
-from .. import session
-from ..widgets import layout_of, show_findings, split_layout
+from .. import focus, session
+from ..widgets import labelled, layout_of, show_findings, split_layout
 
 
 class Sidebar(Panel):
@@ -17,17 +17,16 @@ class Sidebar(Panel):
 
 
 class Section(Sidebar):
-    """A sub-panel for the active character. A refusal while it is drawn is shown in it."""
+    """A panel for the active character. A refusal while it is drawn is shown in it."""
 
-    bl_parent_id = "MMCP_PT_main"
     bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return session.active_rig(context) is not None
+        return focus.active_rig(context) is not None
 
     def draw(self, context: Context) -> None:
-        rig = session.active_rig(context)
+        rig = focus.active_rig(context)
         assert rig
         try:
             self.fill(split_layout(layout_of(self)), context, settings_of(rig))
@@ -51,3 +50,14 @@ def optional(layout: UILayout, owner: PropertyGroup, switch: str, name: str, hea
     value = row.row(align=True)
     value.active = getattr(owner, switch)
     value.prop(owner, name, text="")
+
+
+def number(layout: UILayout, stored: Stored, name: str, in_force: str, start: float) -> None:
+    """A number whose 0 means a default, which is shown in words on a button that sets `start`."""
+    row = labelled(layout, stored.bl_rna.properties[name].name)
+    if own := getattr(stored, name):
+        row.prop(stored, name, text="")
+    button = row.operator(
+        "mmcp.set_number", text="" if own else in_force, icon="X" if own else "NONE"
+    )
+    button.setting, button.value = name.upper(), 0 if own else start

@@ -1,31 +1,39 @@
-"""Which bones are sent, how large, and which has which role."""
+"""Which bones are sent, how large, which has which role, and where the root is."""
 
 from bpy.types import Context, UILayout
 
 from ...anatomy.roles import ROLES
+from ...character.root_readout import readings, upright_turn
 from ...findings import Refusal, distance_text
+from ...geometry.conventions import CONVENTIONS
 from ...scene.properties import Stored
+from .. import session
 from ..widgets import paragraph
-from .base import Section, glance, optional
+from .base import Section, glance, number, optional
+
+_USUAL_HEIGHT = 1.75
 
 
 class MMCP_PT_character(Section):
     bl_label = "Character"
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
-        for name in ("bones", "up", "rest_rotations"):
+        for name in ("forward", "up", "bones", "rest_rotations"):
             layout.prop(stored, name)
         optional(layout, stored, "use_rest_frame", "rest_frame", "Rest Frame")
         if stored.use_rest_frame:
             layout.prop(stored, "rest_action")
-        column = layout.column(align=True)
-        row = column.row(align=True)
+        row = layout.row()
         row.active = not stored.height
         row.prop(stored, "scale")
-        column.prop(stored, "height")
-        character = glance(context, stored).character
+        try:
+            character = glance(context, stored).character
+        except Refusal:  # The first panel says why.
+            number(layout, stored, "height", "Its Own", _USUAL_HEIGHT)
+            return
+        number(layout, stored, "height", distance_text(character.height), character.height)
         count = f"{len(character.columns)} joints from {len(character.bones.names)} bones"
-        paragraph(layout, context, f"{count}, {distance_text(character.height)} tall", dim=True)
+        paragraph(layout, context, count, dim=True)
 
 
 class MMCP_PT_roles(Section):
@@ -48,3 +56,21 @@ class MMCP_PT_roles(Section):
                     row = column.row(align=True)
                     row.prop(stored.roles, role, text=label, placeholder=found.get(role, ""))
                     row.operator("mmcp.explain_role", text="", icon="QUESTION").role = role
+
+
+class MMCP_PT_readout(Section):
+    bl_label = "Root"
+
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        view, now = session.view(context), glance(context, stored)
+        layout.prop(view, "convention")
+        convention = CONVENTIONS[view.convention.lower()]
+        for reading in readings(
+            convention, now.position, upright_turn(now.forward, now.up), now.heading
+        ):
+            column = layout.column(align=True)
+            row = column.row()
+            row.label(text=reading.name.title())
+            row.operator("mmcp.copy", text="", icon="COPYDOWN", emboss=False).text = reading.text()
+            paragraph(column.box(), context, reading.text(3))
+            paragraph(layout, context, reading.legend)

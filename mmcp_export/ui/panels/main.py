@@ -1,120 +1,165 @@
-"""The heading, the prompt and Export; the findings; and the root in another convention."""
+"""The character and its heading, the prompt, and the buttons. No row here comes or goes."""
 
 import math
+import time
 
-from bpy.types import Context, UILayout
+from bpy.types import Context, Object, UILayout
 
-from ...character.root_readout import facing_words, readings, upright_turn
-from ...character.timeline import timeline_of
+from ...character.root_readout import facing_words
+from ...character.timeline import Timeline, timeline_of
+from ...export.preview import Glance
 from ...findings import Refusal
-from ...geometry.conventions import CONVENTIONS
-from ...scene import current
+from ...scene import block_edges, current, takes, unkeyed
 from ...scene.armature import data_of
 from ...scene.properties import Stored, owner_of, settings_of
-from .. import session
+from .. import focus, jobs, preferences, results, session, working
+from ..generating import cast_for
 from ..labels import with_labels
-from ..widgets import ICONS, Icon, layout_of, paragraph, show_findings
-from .base import Section, Sidebar, glance
+from ..widgets import at_most, layout_of, lines_of, paragraph, status_line
+from .base import Sidebar, glance
 
 _SURENESS = {
     "sure": ("Sure", "CHECKMARK"),
     "likely": ("Likely", "INFO"),
     "weak": ("A guess", "ERROR"),
 }
-_MOST_FINDINGS = 30
 
 
 class MMCP_PT_main(Sidebar):
-    bl_label = "MMCP Request"
+    bl_label = "Motion"
 
     def draw(self, context: Context) -> None:
         layout = layout_of(self)
-        if (rig := session.active_rig(context)) is None:
+        if rig := focus.active_rig(context):
+            _character(layout, context, settings_of(rig))
+        else:
             paragraph(layout, context, "Select an armature, or a mesh that it deforms.", "INFO")
             layout.operator("import_scene.mmcp", text="Import", icon="IMPORT")
-            return
-        stored = settings_of(rig)
-        row = layout.row()
-        row.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
-        row.prop(session.view(context), "show_overlay", text="", icon="OVERLAY")
-        try:
-            _heading(layout.box(), context, stored)
-        except Refusal as refused:
-            show_findings(layout, context, refused.findings[:1])
-        split = layout.split(factor=0.35)
-        split.label(text="Forward")
-        row = split.row(align=True)
-        row.prop(stored, "forward", text="")
-        row.operator("mmcp.flip", text="", icon="ARROW_LEFTRIGHT")
-        if stored.blocks:
-            layout.label(text=f"Prompt blocks: {len(stored.blocks)}", icon="TEXT")
-        else:
-            layout.prop(stored, "prompt", text="", icon="TEXT", placeholder="Describe the motion")
-        row = layout.row(align=True)
-        row.scale_y = 1.3
-        row.operator("mmcp.check", icon="VIEWZOOM")
-        row.operator("export_scene.mmcp", text="Export", icon="EXPORT").scope = "ACTIVE"
+        others = [job for job in jobs.running if job != (rig and jobs.job_of(rig))]
+        if others and not (rig and jobs.job_of(rig)):
+            _waiting(layout.row(align=True), others[0], "Another: ")
+        if jobs.saved:
+            row = status_line(layout, "Answer saved", "ERROR", with_labels(jobs.saved[-1]).sentence)
+            row.operator("import_scene.mmcp", text="Import")
 
 
-def _heading(box: UILayout, context: Context, stored: Stored) -> None:
-    now = glance(context, stored)
+def _character(layout: UILayout, context: Context, stored: Stored) -> None:
+    rig, timeline = owner_of(stored), None
+    row = layout.row()
+    row.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
+    row.prop(session.view(context), "show_overlay", text="", icon="OVERLAY")
+    box = layout.box().column(align=True)
+    try:
+        now = glance(context, stored)
+        timeline = timeline_of(rig, current.scene(context), now.settings)
+    except Refusal as refused:
+        _no_heading(box, context, refused)
+    else:
+        _heading(box, now)
+        _agreement(box, context, rig, now, timeline)
+    blocks, index = stored.blocks, stored.blocks_index
+    if blocks:
+        block, row = blocks[min(max(index, 0), len(blocks) - 1)], layout.row(align=True)
+        row.enabled = block.kind in ("TEXT", "POSE")
+        row.prop(block, "text", text="", icon="NLA", placeholder="Describe this block")
+    else:
+        layout.prop(stored, "prompt", text="", icon="TEXT", placeholder="Describe the motion")
+    _buttons(layout, context, rig)
+    _status(layout, stored, timeline)
+
+
+def _no_heading(box: UILayout, context: Context, refused: Refusal) -> None:
+    sentence = with_labels(refused.findings[0]).sentence
+    status_line(box, "No heading yet", "ERROR", sentence)
+    for line in [*at_most(lines_of(context, sentence, 72, None), 3), "", ""][:3]:
+        box.label(text=line, translate=False)
+
+
+def _heading(box: UILayout, now: Glance) -> None:
     radians, degrees = round(now.heading, 3) + 0.0, round(math.degrees(now.heading), 1) + 0.0
-    box.label(text=f"Heading  {radians:.3f} rad,  {degrees:.1f}°")
-    words, facing = facing_words(now.heading), now.character.anatomy.facing
-    paragraph(box, context, words[0].upper() + words[1:])
-    sureness, icon = _SURENESS[facing.confidence]
-    paragraph(box, context, f"{sureness}, from {facing.source}", icon)
-    for finding in now.character.anatomy.findings:
-        paragraph(box, context, finding.message, "ERROR")
-    if not now.upright:
-        paragraph(box, context, "The body is not upright", "ERROR")
-    start = timeline_of(owner_of(stored), current.scene(context), now.settings).start
-    if (
-        data_of(owner_of(stored)).pose_position == "REST"
-        or owner_of(stored).mode == "EDIT"
-        or stored.action
+    row = status_line(box, f"Heading {degrees:.1f}°, {radians:.3f} rad", "NONE")
+    row.operator("mmcp.flip", text="", icon="ARROW_LEFTRIGHT")
+    words, anatomy = facing_words(now.heading, "world"), now.character.anatomy
+    status_line(box, words[0].upper() + words[1:], "NONE")
+    sureness, icon = _SURENESS[anatomy.facing.confidence]
+    source = f"{sureness}, from {anatomy.facing.source}"
+    doubts = [with_labels(finding).sentence for finding in anatomy.findings]
+    text = anatomy.findings[0].message if doubts else source
+    status_line(box, text, "ERROR" if doubts else icon, " ".join([f"{source}.", *doubts]))
+
+
+def _agreement(
+    box: UILayout, context: Context, rig: Object, now: Glance, timeline: Timeline
+) -> None:
+    """Whether the request starts as the viewport shows."""
+    scene, start = current.scene(context), timeline.start
+    if changes := session.previewer.unkeyed(rig, scene, now.settings):
+        details = unkeyed.finding_on(changes, rig, scene).sentence
+        row = status_line(box, "Not keyed", "ERROR", details, alert=True)
+        row.operator("mmcp.key_changes")
+    elif takes.playing(rig) is not None:
+        details = "Until you keep it, requests come from your own animation, and not from the take."
+        status_line(box, "This is a take", "PLAY", details)
+    elif data_of(rig).pose_position == "REST" or rig.mode == "EDIT" or now.settings.action:
+        details = f"The request starts from the exported animation on frame {start}."
+        status_line(box, "Another pose is sent", "INFO", details)
+    elif scene.frame_current != start:
+        status_line(box, f"Sent from frame {start}", "TIME")
+    elif not now.upright:
+        status_line(box, "The body is not upright", "ERROR")
+    else:
+        status_line(box, "Sent as shown", "CHECKMARK")
+
+
+def _buttons(layout: UILayout, context: Context, rig: Object) -> None:
+    row = layout.row(align=True)
+    row.scale_y = 1.5
+    if working.under_way:
+        share = working.under_way[0].share
+        row.progress(factor=share, text=f"Reading {share:.0%}. Esc stops")
+    elif job := jobs.job_of(rig):
+        _waiting(row, job)
+    else:
+        count = len(cast_for(context, rig))
+        text = f"Generate {count} Characters" if count > 1 else "Generate"
+        row.operator("mmcp.generate", text=text, icon="PLAY")
+    row = layout.row(align=True)
+    row.operator("mmcp.check")
+    row.operator("export_scene.mmcp", text="Export").scope = "ACTIVE"
+    row.operator("import_scene.mmcp", text="Import")
+
+
+def _waiting(row: UILayout, job: jobs.Job, whose: str = "") -> None:
+    row.label(text=f"{whose}{job.state}, {int(time.monotonic() - job.began)} s", icon="SORTTIME")
+    row.operator("mmcp.cancel", text="", icon="CANCEL")
+
+
+def _status(layout: UILayout, stored: Stored, timeline: Timeline | None) -> None:
+    """What is needed next, or else the length of the shot."""
+    findings = results.findings_of(owner_of(stored)) or []
+    error = findings[0] if findings and findings[0].severity == "error" else None
+    if (own := preferences.own()) and (
+        not preferences.address() or (error and error.code == "bad-address")
     ):
-        paragraph(box, context, f"The file takes the exported pose of frame {start}", dim=True)
-    elif current.scene(context).frame_current != start:
-        paragraph(box, context, f"The file takes frame {start}", dim=True)
+        row = layout.row()
+        row.alert = bool(error and error.code == "bad-address")
+        row.prop(own, "server", text="", icon="URL", placeholder="Server, as 127.0.0.1:8000")
+    elif error:
+        worded = with_labels(error)
+        status_line(layout, worded.message, "CANCEL", worded.sentence, alert=True)
+    elif timeline is None:
+        layout.label()
+    else:
+        whole, free = seconds_of(stored, timeline)
+        if 2 * free > whole:
+            status_line(layout, f"{free:.1f} of {whole:.1f} s have no prompt", "INFO")
+        else:
+            status_line(layout, f"Frames {timeline.start} to {timeline.end}, {whole:.1f} s", "TIME")
 
 
-class MMCP_PT_findings(Section):
-    bl_label = "Findings"
-    bl_options = set()
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        rig = session.active_rig(context)
-        return rig is not None and rig.session_uid in session.checked
-
-    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
-        findings = session.checked[owner_of(stored).session_uid]
-        if not findings:
-            layout.label(text="Nothing to report", icon="CHECKMARK")
-        order = sorted(enumerate(findings), key=lambda entry: list(ICONS).index(entry[1].severity))
-        for index, finding in order[:_MOST_FINDINGS]:
-            box = layout.box()
-            paragraph(box, context, with_labels(finding).sentence, ICONS[finding.severity])
-            if finding.bone or finding.frame is not None:
-                text = "Select Bone" if finding.bone else f"Go to Frame {finding.frame:g}"
-                icon: Icon = "BONE_DATA" if finding.bone else "TIME"
-                box.operator("mmcp.show_finding", text=text, icon=icon).index = index
-
-
-class MMCP_PT_readout(Section):
-    bl_label = "Root"
-
-    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
-        view, now = session.view(context), glance(context, stored)
-        layout.prop(view, "convention")
-        convention = CONVENTIONS[view.convention.lower()]
-        for reading in readings(
-            convention, now.position, upright_turn(now.forward, now.up), now.heading
-        ):
-            column = layout.column(align=True)
-            row = column.row()
-            row.label(text=reading.name.title())
-            row.operator("mmcp.copy", text="", icon="COPYDOWN", emboss=False).text = reading.text()
-            paragraph(column.box(), context, reading.text(3))
-            paragraph(layout, context, reading.legend)
+def seconds_of(stored: Stored, timeline: Timeline) -> tuple[float, float]:
+    """The shot's length, and how much of it has no prompt."""
+    whole = timeline.start, timeline.end
+    spans = [(b.start, b.end) for b in stored.blocks] or [whole] * bool(stored.prompt.strip())
+    free = sum(last + 1 - first for first, last in block_edges.gaps(spans, *whole))
+    return (whole[1] + 1 - whole[0]) / timeline.scene_fps, free / timeline.scene_fps

@@ -1,37 +1,44 @@
-"""The model, the mapping onto its skeleton, and its options."""
+"""The model, the mapping onto its skeleton, its options, and how its answers are keyed."""
 
 from bpy.types import Context, UILayout
 
-from ...character.stored_settings import stored_capabilities
 from ...protocol.request import DEFAULT_MODEL
+from ...scene import current, rates
 from ...scene.armature import data_of
 from ...scene.properties import Stored, owner_of, settings_of
-from .. import session
-from ..models import preferences
-from ..widgets import editable_list, paragraph
-from .base import Section, glance, optional
+from .. import focus, preferences, session
+from ..widgets import editable_list, labelled, paragraph
+from .base import Section, glance, number, optional
+
+_USUAL_STEPS, _USUAL_TOLERANCE = 100, 0.01
 
 
 class MMCP_PT_model(Section):
     bl_label = "Model"
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
-        if own := preferences(context):
-            layout.prop(own, "server", text="", icon="URL", placeholder="Server address")
+        layout.prop(stored, "samples")
+        optional(layout, stored, "use_seed", "seed", "Seed")
+        layout.separator()
+        if own := preferences.own():
+            layout.prop(own, "server", placeholder="127.0.0.1:8000")
+        layout.prop(session.view(context), "token", placeholder="If it wants one")
         row = layout.row(align=True)
         row.operator("mmcp.fetch", icon="FILE_REFRESH")
         row.operator("mmcp.load_capabilities", text="Load", icon="FILEBROWSER")
-        if not stored.capabilities:
-            layout.prop(stored, "model", text="", placeholder=DEFAULT_MODEL)
+        if stored.capabilities:
+            row.operator("mmcp.forget_capabilities", text="", icon="X")
+        if not (known := preferences.known_models(stored)):
+            layout.prop(stored, "model", placeholder=DEFAULT_MODEL)
+            rate = rates.scene_fps(current.scene(context))
+            number(layout, stored, "fps", f"{rate:.5g}, the Scene's", rate)
             return
-        row = layout.row(align=True)
-        row.menu("MMCP_MT_models", text=stored.model or "Default Model", translate=False)
-        row.operator("mmcp.forget_capabilities", text="", icon="X")
-        if capabilities := stored_capabilities(stored.capabilities):
-            model = capabilities.pick(stored.model)
-            takes = "any skeleton" if model.supports_retargeting else "its own skeleton"
-            seconds = model.limits.max_duration_seconds
-            paragraph(layout, context, f"{model.fps:g} fps, up to {seconds:g} s, {takes}", dim=True)
+        name = stored.model or known.pick("").id
+        labelled(layout, "Model").menu("MMCP_MT_models", text=name, translate=False)
+        model = known.pick(stored.model)
+        takes = "any skeleton" if model.supports_retargeting else "its own skeleton"
+        seconds = model.limits.max_duration_seconds
+        paragraph(layout, context, f"{model.fps:g} fps, up to {seconds:g} s, {takes}", dim=True)
 
 
 class MMCP_PT_mapping(Section):
@@ -40,14 +47,18 @@ class MMCP_PT_mapping(Section):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        rig = session.active_rig(context)
-        return bool(rig and settings_of(rig).capabilities)
+        rig = focus.active_rig(context)
+        return bool(
+            rig and (settings_of(rig).capabilities or preferences.address() in preferences.models)
+        )
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         if entry := editable_list(layout, stored, "leaders"):
             layout.prop(entry, "joint")
             layout.prop_search(entry, "bone", data_of(owner_of(stored)), "bones")
-        leaders = session.previewer.leaders(glance(context, stored))
+        known = preferences.known_models(stored)
+        model = known.pick(stored.model) if known else None
+        leaders = session.previewer.leaders(glance(context, stored), model)
         if not leaders:
             paragraph(layout, context, "This model takes the rig as it is.", dim=True)
         column = layout.column(align=True)
@@ -60,15 +71,25 @@ class MMCP_PT_mapping(Section):
 
 class MMCP_PT_options(Section):
     bl_label = "Options"
+    bl_parent_id = "MMCP_PT_model"
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
-        optional(layout, stored, "use_seed", "seed", "Seed")
-        for name in ("samples", "steps", "guidance"):
-            layout.prop(stored, name)
+        number(layout, stored, "steps", "The Model's", _USUAL_STEPS)
+        layout.prop(stored, "guidance")
         if stored.guidance in ("REGULAR", "SEPARATED"):
             layout.prop(stored, "prompt_weight")
         if stored.guidance == "SEPARATED":
             layout.prop(stored, "constraint_weight")
         optional(layout, stored, "use_transition", "transition", "Transition")
-        for name in ("post_processing", "keyframe_budget", "model_options", "loop"):
+        for name in ("post_processing", "model_options", "loop"):
             layout.prop(stored, name)
+
+
+class MMCP_PT_landing(Section):
+    bl_label = "Keys"
+    bl_parent_id = "MMCP_PT_model"
+
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        for name in ("root_motion", "plant_feet", "blend"):
+            layout.prop(stored, name)
+        number(layout, stored, "keyframe_budget", "Key Every Frame", _USUAL_TOLERANCE)

@@ -1,0 +1,218 @@
+"""What is on its way to a server. A child process does the waiting, and a timer looks in on it."""
+
+import json
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+import bpy
+from bpy.types import Object
+
+from ..character.stored_settings import stored_capabilities
+from ..export.pipeline import Outcome
+from ..findings import Finding, Refusal, info
+from ..generation import delivery
+from ..generation.exchange import Exchange
+from ..generation.orders import Order, order_for
+from ..protocol.capabilities import Capabilities, parse_capabilities
+from ..protocol.server import Call
+from ..scene import current
+from ..scene.properties import settings_of
+from ..scene.stage import Progress
+from . import preferences, results, session, working
+from .labels import with_labels
+
+_TICK = 0.05
+running: list["Job"] = []
+saved: list[Finding] = []
+"""Where the answers are that could not land. They outlast the file."""
+
+
+def answers_folder() -> Path:
+    if preferences.ADDON.startswith("bl_ext."):
+        return Path(cast(Any, bpy.utils).extension_path_user(preferences.ADDON, path="answers"))
+    return Path(bpy.utils.user_resource("DATAFILES", path="mmcp_export/answers"))
+
+
+class Job:
+    """Its steps each say what it is waiting for. It names Blender's data only by `session_uid`."""
+
+    def __init__(self, address: str, rigs: list[Object]) -> None:
+        self.address, self.server = address, preferences.server_at(address)
+        self.rigs, self.scene = [rig.session_uid for rig in rigs], current.scene().session_uid
+        self.findings = {uid: list(self.server.findings()) for uid in self.rigs}
+        self.state, self.began, self.succeeded = "", time.monotonic(), False
+        self._steps = self._run()
+
+    def start(self) -> None:
+        """With no window, this returns once the job is over."""
+        running.append(self)
+        try:
+            while self.tick() and bpy.app.background:
+                time.sleep(_TICK / 5)
+        except BaseException:
+            self.stop()
+            raise
+        if running and not bpy.app.timers.is_registered(_tick):
+            bpy.app.timers.register(_tick, first_interval=_TICK)
+
+    def tick(self) -> bool:
+        state = ""
+        try:
+            state = next(self._steps, "")
+        finally:
+            self.state = state
+            if not state:
+                self.stop()
+        return bool(state)
+
+    def stop(self) -> None:
+        self._steps.close()
+        if self in running:
+            running.remove(self)
+
+    def steps(self) -> Iterator[str]:
+        raise NotImplementedError
+
+    def _run(self) -> Generator[str, None, None]:
+        try:
+            yield from self.steps()
+        except Refusal as refused:
+            for findings in self.findings.values():
+                findings += refused.findings
+        if any(f.code == "server-error" for found in self.findings.values() for f in found):
+            preferences.models.pop(self.address, None)
+        for rig in self._present():
+            if self.findings[rig.session_uid]:
+                results.remember(rig, self.findings[rig.session_uid])
+
+    def _present(self) -> list[Object]:
+        return [rig for uid in self.rigs if (rig := delivery.with_uid(bpy.data.objects, uid))]
+
+    def _fetch(self) -> Iterator[str]:
+        with closing(Call(self.server)) as call:
+            while not call.is_over():
+                yield "Asking for models"
+            parse_capabilities(document := call.wait())
+        preferences.models[self.address] = json.dumps(document)
+
+
+def _when_free() -> Iterator[str]:
+    while why := working.why_busy():
+        yield why
+
+
+def _undo_step(name: str) -> None:
+    if not bpy.app.background:
+        bpy.ops.ed.undo_push(message=name)
+
+
+class Fetch(Job):
+    def steps(self) -> Iterator[str]:
+        yield from self._fetch()
+        yield from _when_free()
+        for rig in self._present():
+            self.findings[rig.session_uid] += fit_to(rig, preferences.models[self.address])
+            self.succeeded = True
+        _undo_step("Fetch")
+
+
+def fit_to(rig: Object, document: str) -> list[Finding]:
+    stored, capabilities = settings_of(rig), stored_capabilities(document)
+    assert capabilities
+    stored.capabilities = document
+    stored.model = (capabilities.find(stored.model) or capabilities.pick("")).id
+    return [info("fitted", f'Requests are now fitted to "{stored.model}".')]
+
+
+class Generation(Job):
+    def __init__(self, address: str, rigs: list[Object], frames: tuple[int, int] | None) -> None:
+        super().__init__(address, rigs)
+        self._frames = frames
+        self._orders: list[Order] = []
+
+    def steps(self) -> Iterator[str]:
+        if self.address not in preferences.models:
+            yield from self._fetch()
+            yield from _when_free()
+        capabilities = stored_capabilities(preferences.models.get(self.address, ""))
+        assert capabilities
+        tasks = [partial(self._order, rig, capabilities) for rig in self._present()]
+        work = working.start(list(tasks), sliced=True)
+        while not work.is_over:
+            yield "Reading frames"
+        if not work.cancelled:
+            yield from self._exchange(Exchange(self.server, capabilities, self._orders))
+
+    def _order(self, rig: Object, models: Capabilities, progress: Progress | None) -> list[Finding]:
+        scene = delivery.with_uid(bpy.data.scenes, self.scene) or current.scene()
+
+        def build() -> Outcome:
+            order = order_for(rig, scene, {"capabilities": models}, self._frames, progress)
+            self._orders.append(order)
+            return order.outcome
+
+        outcome = results.built(rig, {}, build)
+        outcome.findings[:0] = self.findings[rig.session_uid]
+        self.findings[rig.session_uid] = outcome.findings
+        return []
+
+    def _exchange(self, exchange: Exchange) -> Iterator[str]:
+        try:
+            while not exchange.advance() or exchange.replies:
+                if not exchange.replies:
+                    yield "Generating"
+                elif why := working.why_busy():
+                    yield why
+                else:
+                    self._land(exchange.replies)
+        finally:
+            exchange.close()
+            for order, reply in exchange.replies:
+                if not isinstance(reply, Refusal):
+                    _tell(delivery.save(order, reply, answers_folder()))
+
+    def _land(self, replies: list[tuple[Order, Any]]) -> None:
+        """A reply leaves the list only once it is safe."""
+        orders = [order for order, _ in replies]
+        while replies:
+            delivery.deliver(*replies[0], answers_folder())
+            order, _ = replies.pop(0)
+            for finding in (f for f in order.findings if f.code == "answer-saved"):
+                _tell(finding)
+        if any(order.landed for order in orders):
+            self.succeeded = True
+            _undo_step("Generate")
+
+
+def _tell(finding: Finding) -> None:
+    saved.append(finding)
+    print(f"MMCP Export: {with_labels(finding).sentence}")
+
+
+def job_of(rig: Object | None) -> Job | None:
+    """With no character, any job, so that each can be seen and cancelled."""
+    return next((job for job in running if rig is None or rig.session_uid in job.rigs), None)
+
+
+def _tick() -> float | None:
+    before = [(job.state, int(time.monotonic() - _TICK - job.began)) for job in running]
+    with working.in_window():
+        for job in list(running):
+            job.tick()
+    if before != [(job.state, int(time.monotonic() + _TICK - job.began)) for job in running]:
+        session.redraw()
+    return _TICK if running else None
+
+
+def stop_all(*_: object) -> None:
+    for job in list(running):
+        job.stop()
+    if bpy.app.timers.is_registered(_tick):
+        bpy.app.timers.unregister(_tick)
+
+
+HANDLERS = (("load_pre", stop_all),)

@@ -1,0 +1,96 @@
+"""What came of the last press of a button: takes, and findings."""
+
+from collections import Counter
+
+from bpy.types import Context, UILayout
+
+from ...findings import Finding, printable
+from ...scene.properties import Stored, owner_of, settings_of
+from .. import cures, focus, results, session
+from ..labels import label_of, with_labels
+from ..widgets import ICONS, Icon, layout_of, paragraph
+from .base import Section
+
+_MOST_FINDINGS = 30
+_NOUNS = {"error": "error", "warning": "warning", "info": "note"}
+
+
+class MMCP_PT_takes(Section):
+    bl_label = "Takes"
+    bl_options = set()
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        rig = focus.active_rig(context)
+        return bool(rig and settings_of(rig).takes)
+
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        row = layout.row()
+        row.template_list(
+            "MMCP_UL_entries", "takes", stored, "takes", stored, "takes_index", rows=3
+        )
+        buttons = row.column(align=True)
+        buttons.operator("mmcp.take_discard", text="", icon="REMOVE").all = False
+        buttons.operator("mmcp.take_save_request", text="", icon="EXPORT")
+        row = layout.row(align=True)
+        row.scale_y = 1.2
+        row.operator("mmcp.take_keep", icon="CHECKMARK")
+        text = "Discard All" if len(stored.takes) > 1 else "Discard"
+        row.operator("mmcp.take_discard", text=text, icon="TRASH")
+
+
+def counted(findings: list[Finding]) -> str:
+    counts = Counter(finding.severity for finding in findings)
+    return ", ".join(f"{n} {_NOUNS[severity]}{'s' * (n > 1)}" for severity, n in counts.items())
+
+
+class MMCP_PT_findings(Section):
+    bl_label = ""
+    bl_options = set()
+
+    def draw_header(self, context: Context) -> None:
+        findings = (rig := focus.active_rig(context)) and results.findings_of(rig)
+        serious = [finding for finding in findings or () if finding.severity != "info"]
+        layout_of(self).label(text=f"Findings: {counted(serious)}" if serious else "Findings")
+
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        findings, view = results.findings_of(owner_of(stored)), session.view(context)
+        layout.use_property_split = False
+        if not findings:
+            row = layout.row()
+            row.active = findings is not None
+            row.label(text="Press Check" if findings is None else "Nothing to report")
+            return
+        notes = [finding for finding in findings if finding.severity == "info"]
+        first_note = len(findings) - len(notes)
+        for index, finding in enumerate(findings[: min(first_note, _MOST_FINDINGS)]):
+            _finding(layout, context, index, finding)
+        if notes:
+            row = layout.row()
+            row.alignment = "LEFT"
+            icon: Icon = "DOWNARROW_HLT" if view.show_notes else "RIGHTARROW"
+            text = counted(notes) + ", no problem" * (not first_note)
+            row.prop(view, "show_notes", text=text, icon=icon, emboss=False)
+        for index, finding in enumerate(
+            notes[:_MOST_FINDINGS] if view.show_notes else (), first_note
+        ):
+            _finding(layout, context, index, finding)
+
+
+def _finding(layout: UILayout, context: Context, index: int, finding: Finding) -> None:
+    """Two lines, and a button for its cure if that is known. The dots give the whole text."""
+    worded, column = with_labels(finding), layout.box().column(align=True)
+    row = column.row(align=True)
+    paragraph(row, context, printable(worded.message), ICONS[finding.severity], most=2, beside=22)
+    buttons = row.column(align=True)
+    buttons.scale_y = 0.8
+    buttons.operator(
+        "mmcp.details", text="", icon="THREE_DOTS", emboss=False
+    ).text = worded.sentence
+    if finding.bone or finding.frame is not None:
+        icon: Icon = "BONE_DATA" if finding.bone else "TIME"
+        buttons.operator("mmcp.show_finding", text="", icon=icon, emboss=False).index = index
+    if finding.code == "not-keyed":
+        column.operator("mmcp.key_changes")
+    elif cure := cures.known(finding):
+        column.operator("mmcp.cure", text=f"Set {label_of(*cure)}", translate=False).index = index
