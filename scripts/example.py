@@ -77,16 +77,16 @@ def add_rig(layout: Layout, name: str = "Hero") -> Any:
 
 def add_mannequin(rig: Any) -> Any:
     """A skin of rounded parts, each weighted to one bone of `human_layout`."""
-    shape, owners = bmesh.new(), []
-    for bone in rig.data.bones:
+    shape: Any = bmesh.new()
+    weights = shape.verts.layers.deform.verify()
+    for group, bone in enumerate(rig.data.bones):
         wide, deep = _GIRTHS[bone.name.split(".")[0]]
         size = Matrix.Diagonal((wide, 0.5 * bone.length + 0.025, deep, 1))
         middle = bone.matrix_local @ Matrix.Translation((0, bone.length / 2, 0))
         ball = middle @ size @ Matrix.Rotation(math.pi / 2, 4, "X")
         made = bmesh.ops.create_uvsphere(shape, u_segments=16, v_segments=10, radius=1, matrix=ball)
         for vertex in made["verts"]:
-            vertex.co.z = max(vertex.co.z, 0)
-            owners.append(bone.name)
+            vertex.co.z, vertex[weights][group] = max(vertex.co.z, 0), 1
     mesh = bpy.data.meshes.new("Body")
     shape.to_mesh(mesh)
     shape.free()
@@ -94,9 +94,8 @@ def add_mannequin(rig: Any) -> Any:
     mesh.materials.append(wood := bpy.data.materials.new("Wood"))
     wood.diffuse_color = 0.9, 0.55, 0.25, 1
     body = add_object("Body", mesh)
-    groups = {name: body.vertex_groups.new(name=name) for name in dict.fromkeys(owners)}
-    for index, owner in enumerate(owners):
-        groups[owner].add([index], 1, "REPLACE")
+    for bone in rig.data.bones:
+        body.vertex_groups.new(name=bone.name)
     body.parent, body.modifiers.new("Armature", "ARMATURE").object = rig, rig
     rig.data.display_type = "STICK"
     return body

@@ -12,6 +12,8 @@ from typing import Any
 from environment import ROOT
 
 _PATIENCE = 180.0
+PROMPT, GENERATE = 171, 202
+"""How far below the top of the sidebar these rows are."""
 # Runs in Blender. It executes each order that appears, and answers once the window is redrawn.
 _LISTENER = """
 import bpy, json, pathlib, sys, traceback
@@ -41,6 +43,21 @@ def listen():
 bpy.context.preferences.view.show_splash = False
 bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
 bpy.app.timers.register(listen, first_interval=0.5, persistent=True)
+"""
+ADDON = "bl_ext.user_default.mmcp_export"
+_OPEN_EVERY_PANEL = f"""
+import sys
+panels, drawn = sys.modules["{ADDON}.ui.panels"].CLASSES[1:], set()
+def watched(draw):
+    def wrapper(self, context):
+        draw(self, context)
+        drawn.add(type(self).__name__)
+    return wrapper
+for panel in reversed(panels):
+    bpy.utils.unregister_class(panel)
+for panel in panels:
+    panel.bl_options, panel.draw = set(), watched(panel.draw)
+    bpy.utils.register_class(panel)
 """
 
 
@@ -98,6 +115,24 @@ class Window:
         subprocess.run(["import", "-window", "root", str(path)], env=self._environment, check=True)
         return path
 
+    def press_generate(self) -> None:
+        """With the mouse. While a job runs, this is where its state is shown."""
+        self.click_in_sidebar(0.45, GENERATE)
+
+    def click_in_sidebar(self, share: float, down: int) -> None:
+        """At a share of its width, and some pixels below its top."""
+        place = f"sidebar.x + sidebar.width * {share}, {down} + bpy.context.window.height"
+        x, y = self.do(f"result = {place} - sidebar.y - sidebar.height")
+        self.hands(f"mousemove {x:.0f} {y:.0f}", f"mousemove {x + 1:.0f} {y:.0f}", "click 1")
+
+    def show_sidebar(self) -> None:
+        self.do("area.spaces[0].show_region_ui, area.spaces[0].show_region_toolbar = True, False")
+        self.do("sidebar.active_panel_category = 'MMCP'")
+
+    def open_every_panel(self) -> None:
+        """Afterwards `drawn` has the name of each panel that has been drawn."""
+        self.do(_OPEN_EVERY_PANEL)
+
     def show_example(self) -> None:
         """The example scene from above, with our tab open."""
         self.do(f"import sys; sys.path[:0] = [{str(ROOT / 'scripts')!r}]")
@@ -106,12 +141,11 @@ class Window:
             "import example, mathutils\n"
             "rig = example.add_shot()\n"
             "space, view = area.spaces[0], area.spaces[0].region_3d\n"
-            "space.show_region_ui, space.show_region_toolbar = True, False\n"
             "view.view_location, view.view_distance = (1.9, -0.9, 0.4), 6.2\n"
             "view.view_rotation = mathutils.Euler((1.05, 0, 0.35)).to_quaternion()\n"
             "bpy.ops.ed.undo_push()"
         )
-        self.do("sidebar.active_panel_category = 'MMCP'")
+        self.show_sidebar()
 
 
 @contextmanager

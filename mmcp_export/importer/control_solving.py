@@ -88,6 +88,8 @@ class Solver:
         self._bases = {control: np.tile(np.eye(4), (count, 1, 1)) for control in parts}
         self._shift, self._swivels = np.zeros((count, 3)), dict.fromkeys(parts, np.zeros(count))
         self._meant: dict[int, Array] = {}
+        self._has_corrected = False
+        """Until then the controls' parents are guesses, and a knee's error is not its own."""
         self._reaches = {
             control: np.zeros((count, 3)) for control, part in parts.items() if part.reaches
         }
@@ -151,9 +153,10 @@ class Solver:
             if (leader := self.parts[control].leader) in self.casting.trials.pulled_by(control):
                 reach += self._heads[leader] - places[leader]
         for control, part in self.parts.items():
-            if part.limb and part.limb.end is not None:
+            if part.limb and part.limb.end is not None and self._has_corrected:
                 self._aim(control, part.limb, places)
         self._solve(shown, True)
+        self._has_corrected = True
 
     def _joints(self, limb: Limb, table: dict[int, Array]) -> list[Array]:
         return [

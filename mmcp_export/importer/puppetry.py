@@ -20,10 +20,10 @@ from .control_trials import Trials
 from .performances import Performance
 from .poses import BonePoses, armature_poses
 
-_MOST_PASSES = 4
+_MOST_PASSES = 5
 # Another pass is not worth its time once limbs are within this many degrees.
 _GOOD_DEGREES = 2.0
-# An error of this many times what is good, which a pass has hardly lessened, will stay.
+# An error of this many times what is good, which a third pass has hardly lessened, will stay.
 _HOPELESS = 15
 # A turn that is off by more was not performed.
 _MOST_TWIST = 10.0
@@ -195,7 +195,7 @@ class Puppet:
             parts[bone] = Part(bone, moves=not mechanism.posed[bone].bone.use_connect)
         solver = Solver(casting, parts, poses, forced)
         count, least = len(solver.watched), np.inf
-        for _ in range(_MOST_PASSES):
+        for done in range(1, _MOST_PASSES + 1):
             channels = self._with_object(solver.channels())
             samples = self.rehearsal.perform(
                 channels, performance.frames, [*solver.watched, *self.character.columns]
@@ -204,7 +204,7 @@ class Puppet:
             degrees = max(shown.limb_degrees().values(), default=0) / _GOOD_DEGREES
             degrees = max(degrees, shown.twists[self._ends].max() / (2 * _GOOD_DEGREES))
             error = max(shown.worst(self._ends) / (0.6 * checking.CLOSE), degrees)
-            hopeless = error > max(_HOPELESS, 0.8 * least)
+            hopeless = done > 2 and error > max(_HOPELESS, 0.8 * least)
             if error < least:
                 best, least = (channels, shown), error
             if error < 1 or hopeless:

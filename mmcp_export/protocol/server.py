@@ -142,7 +142,8 @@ class Call:
         return self._job
 
     def is_over(self) -> bool:
-        return self._process.poll() is not None or time.time() > self.server.deadline
+        ended = self._process.poll() is not None or (self._folder / "result").exists()
+        return ended or time.time() > self.server.deadline
 
     def wait(self) -> Any:
         """The server's JSON. This returns at once when the call is over."""

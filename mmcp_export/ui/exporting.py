@@ -116,7 +116,7 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         """Blender fills the dialog with what was chosen last, whichever character that was for."""
         if not (rig and _last_exported == [rig.session_uid]):
             for name in export_dialog.OVERRIDES:
-                if not self.properties.is_property_set(name, ghost=False):
+                if not self.properties.is_property_set(name):
                     self.properties.property_unset(name)
 
     def check(self, context: Context) -> bool:

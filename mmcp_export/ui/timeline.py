@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import blf
 import bpy
@@ -22,7 +22,8 @@ from .widgets import Status, block_title
 _ACTIVE, _BLOCK = (0.2, 0.45, 0.8, 0.95), (0.17, 0.28, 0.45, 0.95)
 _GAP, _GRIP = (0.3, 0.3, 0.3, 0.75), (1.0, 1.0, 1.0, 0.7)
 # In unscaled pixels. Blender's scroll bar and its markers lie below.
-_HEIGHT, _REACH, _SCROLL_BAR, _MARKERS, _NUMBERS = 18, 6, 14, 44, 20
+_HEIGHT, _REACH, _SCROLL_BAR, _LOWEST, _MARKERS, _NUMBERS = 18, 6, 14, 11, 44, 20
+_THIN, _SCRUB = 5, 23
 _handles: list[Any] = []
 _keys: list[tuple[Any, Any]] = []
 
@@ -59,10 +60,10 @@ def band(context: Context) -> tuple[float, float]:
     marked = bool(current.scene(context).timeline_markers) and getattr(
         context.space_data, "show_markers", False
     )
-    # In a low Timeline the bars cover the scroll bar, and not the frame numbers.
-    room = getattr(context.region, "height", 0) - (_NUMBERS + _HEIGHT) * scale
-    low = max(min((_MARKERS if marked else _SCROLL_BAR) * scale, room), 2 * scale)
-    return low, low + _HEIGHT * scale
+    # In a low Timeline the bars sink, and then thin, to leave the frame numbers free.
+    top = getattr(context.region, "height", 0) / scale - _NUMBERS
+    low = max(min(_MARKERS if marked else _SCROLL_BAR, top - _HEIGHT), _LOWEST)
+    return low * scale, (low + (_HEIGHT if top - low > _HEIGHT / 2 else _THIN)) * scale
 
 
 def ends_of(region: Region, bar: Bar) -> tuple[int, int]:
@@ -84,6 +85,8 @@ def _draw() -> None:
                 continue
             own = _ACTIVE if bar.block == stored.blocks_index or not stored.blocks else _BLOCK
             _box(left + 1, right - 1, low, high, _GAP if bar.block is None else own)
+            if high - low < _HEIGHT * scale - 1:
+                continue
             for x in () if bar.block is None else (left + 3 * scale, right - 5 * scale):
                 _box(x, x + 2 * scale, low + 5 * scale, high - 5 * scale, _GRIP)
             _text(bar.text, max(left, 0) + 10 * scale, right - 8 * scale, low + 5 * scale, scale)
@@ -142,13 +145,18 @@ class MMCP_OT_block_drag(Operator):
 
     def _hit(self, context: Context, stored: Stored, event: Event) -> tuple[Bar, str] | None:
         assert context.region
-        x, reach = event.mouse_region_x, _REACH * current.preferences(context).system.ui_scale
+        scale = current.preferences(context).system.ui_scale
+        x, reach = event.mouse_region_x, _REACH * scale
+        # Where a click would scrub, only an edge is taken.
+        slides = (
+            bool(stored.blocks) and event.mouse_region_y < context.region.height - _SCRUB * scale
+        )
         hits: list[tuple[float, Bar, str]] = []
         with suppress(Refusal):
             for bar in (bar for bar in bars_of(context, stored) if bar.block is not None):
                 left, right = ends_of(context.region, bar)
                 hits += [(abs(x - left), bar, "start"), (abs(x - right), bar, "end")]
-                hits += [(reach, bar, "middle")] * (left <= x <= right)
+                hits += [(reach, bar, "middle")] * (slides and left <= x <= right)
         near = min(hits, key=lambda hit: hit[0], default=None)
         return near[1:] if near and near[0] <= reach else None
 
@@ -203,10 +211,11 @@ def register() -> None:
         bpy.types.SpaceDopeSheetEditor.draw_handler_add(_draw, (), "WINDOW", "POST_PIXEL")
     )
     if config := current.manager().keyconfigs.addon:
-        keymap = config.keymaps.new("Dopesheet", space_type="DOPESHEET_EDITOR")
-        _keys.append(
-            (keymap, keymap.keymap_items.new("mmcp.block_drag", "LEFTMOUSE", "PRESS", any=True))
-        )
+        # In a low Timeline, the bars reach into the strip that scrubs.
+        for name, space in (("Dopesheet", "DOPESHEET_EDITOR"), ("Time Scrub", "EMPTY")):
+            keymap: Any = config.keymaps.new(name, space_type=cast(Any, space))
+            item = keymap.keymap_items.new("mmcp.block_drag", "LEFTMOUSE", "PRESS", any=True)
+            _keys.append((keymap, item))
 
 
 def unregister() -> None:

@@ -142,20 +142,21 @@ class MMCP_UL_entries(bpy.types.UIList):
         index: Any,
         flt_flag: Any,
     ) -> None:
-        what, when, sign = _entry(context, item)
+        what, when, sign = _entry(context, item, index)
         layout.label(text=printable(what), icon=sign, translate=False)
         side = layout.row()
         side.alignment, side.active = "RIGHT", False
         side.label(text=when, translate=False)
 
 
-def _entry(context: Context, item: Any) -> tuple[str, str, Icon]:
+def _entry(context: Context, item: Any, index: int) -> tuple[str, str, Icon]:
     if hasattr(item, "joint"):
         return item.joint or "Joint", "", "NONE"
     if hasattr(item, "request"):
         plays = item.action and getattr(item.id_data.animation_data, "action", None) == item.action
         what = item.prompt or (item.action.name if item.action else "Deleted")
-        return what, item.seed and f"seed {item.seed}", "PLAY" if plays else "BLANK1"
+        seed = f"seed {item.seed}" if item.seed else "no seed" * bool(item.request)
+        return f"{index + 1}. {what}", seed, "PLAY" if plays else "BLANK1"
     if hasattr(item, "kind"):
         seconds = (item.end + 1 - item.start) / rates.scene_fps(current.scene(context))
         return block_title(item), f"{item.start}–{item.end}, {seconds:.1f} s", "NONE"

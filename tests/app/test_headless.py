@@ -107,8 +107,9 @@ def test_the_extension_brings_the_client_and_honours_online_access(
         "-o",
         "a.gltf",
     )
-    assert "[offline]" in app("--offline-mode", *send, environment=user).stderr
-    assert app("--online-mode", *send, environment=user).returncode == 0
+    elsewhere = *send, "--server", "https://example.invalid"
+    assert "[offline]" in app("--offline-mode", *elsewhere, environment=user).stderr
+    assert app("--offline-mode", *send, environment=user).returncode == 0
     assert (
         app(
             "--command", "mmcp_export", "import", "a.gltf", "-o", "a.blend", environment=user

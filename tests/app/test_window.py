@@ -1,44 +1,21 @@
 """The Blender application, with its window on a virtual screen."""
 
 import json
-import subprocess
 
 import numpy as np
 import pytest
 import window
+from window import ADDON
 
 from ..support.running import load
+from ..support.windows import assert_no_error, pixels, until
 
 pytestmark = pytest.mark.app
-ADDON = "bl_ext.user_default.mmcp_export"
-OPEN_EVERY_PANEL = f"""
-import sys
-panels, drawn = sys.modules["{ADDON}.ui.panels"].CLASSES[1:], set()
-def watched(draw):
-    def wrapper(self, context):
-        draw(self, context)
-        drawn.add(type(self).__name__)
-    return wrapper
-for panel in reversed(panels):
-    bpy.utils.unregister_class(panel)
-for panel in panels:
-    panel.bl_options, panel.draw = set(), watched(panel.draw)
-    bpy.utils.register_class(panel)
-"""
-
-
-def assert_no_error(shown):
-    assert not any(word in shown.log for word in ("Traceback", "Error", "rna_uiItem")), shown.log
 
 
 def arrow(shown, path, width):
     """Where the arrow's pixels are, from the middle of the view: right, and down."""
-    raw = subprocess.run(
-        ["convert", shown.capture(path), "-depth", "8", "rgb:-"], capture_output=True
-    ).stdout
-    red, green, blue = (
-        np.frombuffer(raw, np.uint8).reshape(-1, width, 3).astype(int).transpose(2, 0, 1)
-    )
+    red, green, blue = pixels(shown, path, width).transpose(2, 0, 1)
     rows, columns = np.nonzero((green > 235) & (red < 110) & (abs(blue - 145) < 50))
     x, y = shown.do("result = area.x + area.width / 2, area.y + area.height / 2")
     return np.column_stack([columns - x, rows - (len(red) - y)])
@@ -54,8 +31,11 @@ def test_the_arrow_turns_and_the_file_menu_exports(blender, user, tmp_path):
         )
         for radians, direction in ((np.pi / 2, (1, 0)), (0, (0, 1)), (-np.pi / 2, (-1, 0))):
             shown.do(f"rig.rotation_euler.z = {radians}")
-            pixels = arrow(shown, tmp_path / "arrow.png", 1280)
-            assert (pixels @ direction).max() > 100 > 30 > (pixels @ direction).min() * -1
+            found = arrow(shown, tmp_path / "arrow.png", 1280)
+            assert (found @ direction).max() > 100 > 30 > (found @ direction).min() * -1
+        shown.do("space.overlay.show_overlays = False")
+        assert len(arrow(shown, tmp_path / "hidden.png", 1280)) == 0
+        shown.do("space.overlay.show_overlays = True")
         shown.do("bpy.context.window_manager.mmcp.show_overlay = False")
         assert len(arrow(shown, tmp_path / "hidden.png", 1280)) == 0
 
@@ -72,12 +52,20 @@ def test_the_arrow_turns_and_the_file_menu_exports(blender, user, tmp_path):
 
 def test_every_panel_draws_in_every_state(blender, user, strict_server, tmp_path):
     with window.opened(blender, user, tmp_path, (900, 4200), "--online-mode") as shown:
-        shown.do(OPEN_EVERY_PANEL)
+        shown.open_every_panel()
         shown.show_example()
         shown.do(
             f"own, stored = bpy.context.preferences.addons['{ADDON}'].preferences, rig.mmcp\n"
             f"own.server = '{strict_server.url}'\n"
-            "bpy.ops.screen.screen_full_area(); bpy.ops.mmcp.fetch(); bpy.ops.mmcp.check()\n"
+            "bpy.ops.screen.screen_full_area(); bpy.ops.mmcp.fetch()"
+        )
+        until(shown, "rig.mmcp.capabilities")
+        shown.do(
+            "stored.ground = None\n"
+            "bpy.ops.mmcp.generate(); bpy.context.window_manager.mmcp.show_notes = True"
+        )
+        until(shown, "len(rig.mmcp.takes)")
+        shown.do(
             "bpy.ops.mmcp.remap(joint='Back2', bone='Chest')\n"
             "stored.guidance, stored.key_poses, stored.key_frames = 'SEPARATED', 'CHOSEN', '1, 500'"
         )
@@ -90,7 +78,7 @@ def test_every_panel_draws_in_every_state(blender, user, strict_server, tmp_path
             "bpy.ops.mmcp.entry_add(list='WAYPOINTS'); stored.blocks[0].kind = 'REFERENCE'",
             "stored.waypoints[0].target = bpy.data.objects['Handle']",
             "bpy.context.window_manager.mmcp.convention, stored.path = 'MACH1', 'TRAVEL'",
-            "bpy.ops.object.mode_set(mode='EDIT')",
+            "bpy.context.view_layer.objects.active = rig; bpy.ops.object.mode_set(mode='EDIT')",
             "rig.data.edit_bones.remove(rig.data.edit_bones['Toe.L'])",
             "bpy.ops.object.mode_set(mode='OBJECT'); rig.mmcp.roles.hips = 'Gone'",
             "rig.mmcp.roles.hips, rig.mmcp.capabilities = '', '{'",
@@ -98,6 +86,8 @@ def test_every_panel_draws_in_every_state(blender, user, strict_server, tmp_path
             "bpy.data.objects.remove(rig)",
         ):
             shown.do(change)
+            for tab in ("PATH", "POSES", "PINS", "PROMPTS") if "stored" in change else ():
+                shown.do(f"bpy.context.window_manager.mmcp.tab = '{tab}'")
         assert_no_error(shown)
 
 

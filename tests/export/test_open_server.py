@@ -6,10 +6,10 @@ import math
 import bpy
 import numpy as np
 import pytest
-from mathutils import Matrix, Vector
+from mathutils import Vector
 
 from ..support import oracle, rigs, servers, walks
-from ..support.running import load, run
+from ..support.running import run
 
 
 @pytest.fixture(scope="module")
@@ -60,14 +60,7 @@ def test_a_turned_and_raised_character_walks_off_from_where_it_stands(
 
 
 def test_also_with_real_model_output(hero, export, shared, tmp_path):
-    model = load(shared / "kimodo-soma30.capabilities.json")["models"][0]
-    motion = servers.client.parse_gltf(load(shared / "answers" / "walk_turn_sneak.gltf"))
-    turns = [
-        [Matrix(m.tolist()).to_quaternion() for m in frame] for frame in motion["local_rot_mats"]
-    ]
-    backbone = servers.OpenServer(
-        servers.spec_from(model), np.array(turns)[..., [1, 2, 3, 0]], motion["posed_joints"][:, 0]
-    )
+    backbone = servers.replaying(shared, "walk_turn_sneak")
     stand_far_away(hero)
     with servers.serving(backbone) as server:
         round_trip(hero, export, server.url, tmp_path)

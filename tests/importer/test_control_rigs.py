@@ -84,7 +84,10 @@ def test_rigify_performs_real_output(rigify, export, shared, fk):
     cast, twin = walks.cast_of(rig), plain_twin(rig, export)
     switch(rig, fk)
     for path in sorted((shared / "answers").glob("*.gltf")):
-        assert_alike(performed(rig, cast, path)[0], performed(twin, cast, path)[0])
+        ours, found = performed(rig, cast, path)
+        assert_alike(ours, performed(twin, cast, path)[0])
+        assert walks.warned(found) == set()
+        assert not any(name.startswith(("DEF-", "ORG-", "MCH-")) for name in keyed(rig))
 
 
 def test_rigifys_root_carries_the_travel_and_a_control_can_be_pinned(rigify, export, walk):

@@ -9,8 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import uvicorn
+from mathutils import Matrix
 from motionmcp import Backbone, ModelSpec, MotionResult, ProtocolError, build_app, client
 from walker import t_pose
+
+from .running import load
 
 _CONSTRAINTS = ["root_path", "effector_target", "pose_keyframe"]
 
@@ -148,3 +151,13 @@ class OpenServer(Echo):
         return MotionResult(
             np.array([self.turns[rows]] * count, np.float32), np.array(roots, np.float32)
         )
+
+
+def replaying(shared, answer):
+    """The open server's twin, with real model output as its motion."""
+    model = load(shared / "kimodo-soma30.capabilities.json")["models"][0]
+    motion = client.parse_gltf(load(shared / "answers" / f"{answer}.gltf"))
+    turns = [[Matrix(m.tolist()).to_quaternion() for m in row] for row in motion["local_rot_mats"]]
+    return OpenServer(
+        spec_from(model), np.array(turns)[..., [1, 2, 3, 0]], motion["posed_joints"][:, 0]
+    )

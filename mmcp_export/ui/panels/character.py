@@ -72,5 +72,5 @@ class MMCP_PT_readout(Section):
             row = column.row()
             row.label(text=reading.name.title())
             row.operator("mmcp.copy", text="", icon="COPYDOWN", emboss=False).text = reading.text()
-            paragraph(column.box(), context, reading.text(3))
+            paragraph(column.box(), context, reading.text(3), most=1)
             paragraph(layout, context, reading.legend)

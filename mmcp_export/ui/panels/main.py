@@ -151,7 +151,9 @@ def _status(layout: UILayout, stored: Stored, timeline: Timeline | None) -> None
         layout.label()
     else:
         whole, free = seconds_of(stored, timeline)
-        if 2 * free > whole:
+        if free == whole:
+            status_line(layout, f"{whole:.1f} s, and no prompt yet", "INFO")
+        elif 2 * free > whole:
             status_line(layout, f"{free:.1f} of {whole:.1f} s have no prompt", "INFO")
         else:
             status_line(layout, f"Frames {timeline.start} to {timeline.end}, {whole:.1f} s", "TIME")

@@ -79,7 +79,7 @@ class MMCP_PT_findings(Section):
 
 def _finding(layout: UILayout, context: Context, index: int, finding: Finding) -> None:
     """Two lines, and a button for its cure if that is known. The dots give the whole text."""
-    worded, column = with_labels(finding), layout.box().column(align=True)
+    worded, column = with_labels(finding), layout.box().column()
     row = column.row(align=True)
     paragraph(row, context, printable(worded.message), ICONS[finding.severity], most=2, beside=22)
     buttons = row.column(align=True)
