@@ -17,12 +17,15 @@ from ..geometry.tree import NONE, Tree
 from ..motion.limbs import Limb, limbs_of
 from ..scene import keying
 from ..scene.keying import Channel
+from ..scene.mechanism import Ik
 from .control_casting import Casting, Part
 from .poses import BonePoses
 
 # A limb that rests with less bend than this sine does not show its hinge.
 _SHOWS_HINGE = 0.02
 _MOST_SCALE = 1.3
+# A knee that is still off by this share of its limb after two corrections will not be found.
+_LOST = 0.03
 
 
 def hinged(body: Body, motion: Motion) -> Motion:
@@ -88,8 +91,9 @@ class Solver:
         self._bases = {control: np.tile(np.eye(4), (count, 1, 1)) for control in parts}
         self._shift, self._swivels = np.zeros((count, 3)), dict.fromkeys(parts, np.zeros(count))
         self._meant: dict[int, Array] = {}
-        self._has_corrected = False
-        """Until then the controls' parents are guesses, and a knee's error is not its own."""
+        self._corrections = 0
+        self.folded: dict[int, Array] = {}
+        """For the top bone of a chain, the frames on which Blender's IK does not find the pose."""
         self._reaches = {
             control: np.zeros((count, 3)) for control, part in parts.items() if part.reaches
         }
@@ -153,10 +157,11 @@ class Solver:
             if (leader := self.parts[control].leader) in self.casting.trials.pulled_by(control):
                 reach += self._heads[leader] - places[leader]
         for control, part in self.parts.items():
-            if part.limb and part.limb.end is not None and self._has_corrected:
+            # At first the controls' parents are guesses, and a knee's error is not its own.
+            if part.limb and part.limb.end is not None and self._corrections:
                 self._aim(control, part.limb, places)
         self._solve(shown, True)
-        self._has_corrected = True
+        self._corrections += 1
 
     def _joints(self, limb: Limb, table: dict[int, Array]) -> list[Array]:
         return [
@@ -173,9 +178,26 @@ class Solver:
         self._swivels[control] = self._swivels[control] + rotations.angle_about(
             axis, own, wanted
         ) * np.minimum(bent / _SHOWS_HINGE, 1)
+        lost = length(b - knee) > _LOST * span
+        if self._corrections > 1 and lost.any() and lost.mean() < 0.5 and self._own_ik(control):
+            self._give_up(control, limb, lost)
         if control in self._scales:
             short = span / np.maximum(length(b - a) + length(c - b), 1e-9)
             self._scales[control] = np.clip(self._scales[control] * short, 1, _MOST_SCALE)
+
+    def _own_ik(self, top: int) -> Ik | None:
+        """An IK that is always on, right on bones of the body that are all keyed."""
+        keyed = {c for c, part in self.parts.items() if c == part.leader} - self.forced
+        own = (ik for ik in self.mechanism.iks if ik.chain[-1:] == [top] and set(ik.chain) <= keyed)
+        return next((ik for ik in own if not self.mechanism.is_switched(ik.constraint)), None)
+
+    def _give_up(self, top: int, limb: Limb, lost: Array) -> None:
+        """On a deeply folded chain, Blender's solver may leave even the exact pose."""
+        lost = lost | np.roll(lost, 1) | np.roll(lost, -1)
+        self.folded[top] = self.folded.get(top, False) | lost
+        for control, part in self.parts.items():
+            if part.limb and part.limb.upper == limb.upper:
+                self._swivels[control] = np.where(self.folded[top], 0, self._swivels[control])
 
     def _solve(self, shown: Array, feed_back: bool) -> None:
         rigid = _rigid(shown)
@@ -201,6 +223,9 @@ class Solver:
                 if control in self._in_ik and control not in self.forced
                 else own
             )
+            for top, frames in self.folded.items():
+                if (ik := self._own_ik(top)) and control in ik.chain:
+                    since = np.where(frames[:, None, None], own, since)
             corrections[control], self._meant[control] = now @ _undo(since), now
 
     def _wanted(self, control: int, part: Part, own: Array, rigid: Array | None) -> Array:
@@ -281,6 +306,12 @@ class Solver:
 
     def _switched_off(self) -> Iterator[Channel]:
         """A driver wins over keys, so a constraint whose influence has one is muted."""
+        for top, frames in self.folded.items():
+            if ik := self._own_ik(top):
+                values = np.where(frames, 0, ik.constraint.influence)[:, None]
+                yield Channel(
+                    self.bones.names[top], ik.constraint.path_from_id("influence"), values
+                )
         for bone in sorted(self.forced):
             for constraint in self.mechanism.constraints_on(bone):
                 driven = constraint.path_from_id("influence") in self.mechanism.driven

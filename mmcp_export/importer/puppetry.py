@@ -20,7 +20,7 @@ from .control_trials import Trials
 from .performances import Performance
 from .poses import BonePoses, armature_poses
 
-_MOST_PASSES = 5
+_MOST_PASSES = 6
 # Another pass is not worth its time once limbs are within this many degrees.
 _GOOD_DEGREES = 2.0
 # An error of this many times what is good, which a third pass has hardly lessened, will stay.
@@ -207,10 +207,12 @@ class Puppet:
             hopeless = done > 2 and error > max(_HOPELESS, 0.8 * least)
             if error < least:
                 best, least = (channels, shown), error
-            if error < 1 or hopeless:
+            if error < 1:
                 break
             solver.correct(samples.pose[:, :count])
-        finding = self._forced_finding(forced, before) if before else self._controls_finding(parts)
+            if hopeless and not solver.folded:
+                break
+        finding = self._forced_finding(forced, before) if before else self._controls_finding(solver)
         return Keyed(*best, self._cast, checking.OFF, (finding,))
 
     @property
@@ -222,9 +224,15 @@ class Puppet:
             if role.endswith(("hips", "head", "hand", "foot"))
         ]
 
-    def _controls_finding(self, parts: dict[int, Part]) -> Finding:
-        names = [self.mechanism.bones.names[control] for control in parts]
-        return info("controls-keyed", f"{len(names)} controls are keyed: {listed(names)}.")
+    def _controls_finding(self, solver: Solver) -> Finding:
+        names = [self.mechanism.bones.names[control] for control in solver.parts]
+        message = f"{len(names)} controls are keyed: {listed(names)}."
+        for top, frames in solver.folded.items():
+            name = self.mechanism.bones.names[top]
+            message += (
+                f' IK cannot fold "{name}" far enough on {frames.sum()} frames, and is off there.'
+            )
+        return info("controls-keyed", message)
 
     def _forced_finding(self, forced: set[int], before: Shown) -> Finding:
         names = self.mechanism.bones.names

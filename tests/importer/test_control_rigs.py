@@ -183,7 +183,7 @@ def test_a_linked_rig_gets_a_copy_that_does_not_take_the_selection(hero, walk, t
         "wild/speedster_player",
     ],
 )
-@pytest.mark.parametrize("answer", ["run_leap", "walk_pick_up"])
+@pytest.mark.parametrize("answer", ["run_leap", "walk_pick_up", "walk_turn_sneak"])
 def test_real_rigs_perform_on_their_controls(shared, file, answer):
     if file[5:8] in ("arp", "m2m") and bpy.app.version < (4, 5):
         pytest.skip("Blender before 4.5 cannot open the files of Blender 5")
@@ -195,10 +195,7 @@ def test_real_rigs_perform_on_their_controls(shared, file, answer):
     path, cast = shared / "answers" / f"{answer}.gltf", walks.cast_of(rig)
     ours, found = performed(rig, cast, path, plant_feet=False)
     theirs = walks.played(path)[0]
-    # The robot's shins are so long that a run folds its legs past what Blender's IK can solve.
-    folds = (file, answer) == ("rigs/raylib_robot", "run_leap")
-    assert walks.warned(found) == ({"constraints-off"} if folds else set())
-    assert ("controls-keyed" in found) != folds
+    assert (walks.warned(found), "controls-keyed" in found) == (set(), True)
     for a, b, start, end in walks.LIMBS:
         assert (
             end not in ours
