@@ -13,7 +13,7 @@ from ..character.character import Character, space_of
 from ..character.direction import directing_objects
 from ..character.presence import without_departed
 from ..character.settings import Settings
-from ..character.staging import may_need_standing_up
+from ..character.staging import may_need_standing_up, staged_at_rest
 from ..character.stored_settings import stored_settings
 from ..character.timeline import timeline_of
 from ..findings import Refusal, refusal
@@ -114,9 +114,16 @@ class Previewer:
         """Keep what only stepping frames can tell, from a check or an export."""
         self._routes[rig.session_uid] = outcome.route
         if outcome.character:
-            settings = outcome.character.settings
-            key = rig.session_uid, settings.rest_frame, settings.rest_action
-            self._rests[key] = outcome.character
+            self._remember_rest(rig, outcome.character)
+
+    def read_rest(self, rig: Object, scene: Scene) -> None:
+        """For a button, which may step frames, when a glance says that it needs a check."""
+        with staged_at_rest(rig, scene, stored_settings(rig)) as (_, _, character):
+            self._remember_rest(rig, character)
+
+    def _remember_rest(self, rig: Object, character: Character) -> None:
+        settings = character.settings
+        self._rests[rig.session_uid, settings.rest_frame, settings.rest_action] = character
 
     def glance(
         self,

@@ -48,6 +48,7 @@ class Takes:
         fps, others = rates.scene_fps(self._scene), set(bpy.data.actions) - set(self._rates)
         if abs(fps / self._imported_at - 1) > 1e-6:
             move_keys(others, fps / self._imported_at, 0)
+        self._scene.frame_set(self._scene.frame_current)
         return findings
 
     def _lay(self, take: list[Action]) -> list[Finding]:

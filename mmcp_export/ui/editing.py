@@ -47,8 +47,15 @@ class Edit(Operator):
 
 
 def glance(context: Context, stored: Stored) -> Glance:
-    graph = context.evaluated_depsgraph_get()
-    return session.previewer.glance(owner_of(stored), current.scene(context), graph)
+    rig, scene = owner_of(stored), current.scene(context)
+    try:
+        return session.previewer.glance(rig, scene, context.evaluated_depsgraph_get())
+    except Refusal as refused:
+        if refused.findings[0].code != "needs-check":
+            raise
+    with session.only_looking():
+        session.previewer.read_rest(rig, scene)
+    return session.previewer.glance(rig, scene, context.evaluated_depsgraph_get())
 
 
 class MMCP_OT_flip(Edit):

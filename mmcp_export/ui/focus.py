@@ -1,33 +1,45 @@
 """Which character the window is about. It stays while a path or a pin is being moved."""
 
+from typing import Any
+
 import bpy
-from bpy.types import Context, Object, Operator
+from bpy.types import Context, LayerObjects, Object, Operator
 
 from ..scene import armature, current
 from ..scene.properties import settings_of
 
-_last: dict[str, int] = {}
-"""The `session_uid` of the last character, and of the other object that was active since."""
+_last: dict[str, Any] = {}
+"""The last character's `session_uid` and name, and the other object that was active since."""
 
 
 def active_rig(context: Context, *, remembered: bool = True) -> Object | None:
     """The active character, or the one that the active object directs, or else the last one."""
     objects = current.layer(context).objects
-    active = objects.active
-    other = active.session_uid if active else 0
-    if rig := armature.armature_of(active):
-        _last.update(rig=rig.session_uid, other=-1)
+    if rig := armature.armature_of(active := objects.active):
+        note(rig)
         return rig
-    if not (_last.get("rig") or active) or (not _last.get("rig") and _last.get("other") == other):
-        return None
-    rigs = [obj for obj in objects if obj and obj.type == "ARMATURE"]
-    last = [obj for obj in rigs if obj.session_uid == _last.get("rig")]
+    last, other = _find_last(objects), active.session_uid if active else 0
     if active and (_last.get("other") != other or not remembered):
-        rig = next((each for each in (*last, *rigs) if _is_directed_by(each, active)), None)
-    rig = rig or next(iter(last * remembered), None)
-    if remembered:
-        _last.update(rig=rig.session_uid if rig else 0, other=other)
+        rigs = (obj for obj in (last, *objects) if obj and obj.type == "ARMATURE")
+        rig = next((each for each in rigs if _is_directed_by(each, active)), None)
+    if remembered and (rig := rig or last):
+        note(rig)
+    _last["other"] = other if remembered else None
     return rig
+
+
+def note(active: Object | None) -> None:
+    """This runs on every update, so it does not look through an Empty's children."""
+    if active and active.type != "EMPTY" and (rig := armature.armature_of(active)):
+        _last.update(uid=rig.session_uid, name=rig.name, other=None)
+
+
+def _find_last(objects: LayerObjects) -> Object | None:
+    if "uid" not in _last:
+        return None
+    named = objects.get(_last["name"])
+    candidates = [named] if named and named.session_uid == _last["uid"] else objects
+    return next((obj for obj in candidates if obj and obj.session_uid == _last["uid"]), None)
 
 
 def rig_for_files(context: Context) -> Object | None:

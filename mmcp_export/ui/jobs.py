@@ -44,8 +44,9 @@ class Job:
         self.address, self.server = address, preferences.server_at(address)
         self.rigs, self.scene = [rig.session_uid for rig in rigs], current.scene().session_uid
         self.findings = {uid: list(self.server.findings()) for uid in self.rigs}
-        self.state, self.began, self.succeeded = "", time.monotonic(), False
-        self._steps = self._run()
+        self.state, self.succeeded = "", False
+        self._began, self._shown = time.monotonic(), ("", 0)
+        self._steps, self._timer = self._run(), self._look_in
 
     def start(self) -> None:
         """With no window, this returns once the job is over."""
@@ -56,8 +57,20 @@ class Job:
         except BaseException:
             self.stop()
             raise
-        if running and not bpy.app.timers.is_registered(_tick):
-            bpy.app.timers.register(_tick, first_interval=_TICK)
+        if self in running:
+            bpy.app.timers.register(self._timer, first_interval=_TICK)
+
+    @property
+    def seconds(self) -> int:
+        return int(time.monotonic() - self._began)
+
+    def _look_in(self) -> float | None:
+        with working.in_window():
+            going = self.tick()
+        if self._shown != (shown := (self.state, self.seconds)):
+            self._shown = shown
+            session.redraw()
+        return _TICK if going else None
 
     def tick(self) -> bool:
         state = ""
@@ -65,14 +78,16 @@ class Job:
             state = next(self._steps, "")
         finally:
             self.state = state
-            if not state:
-                self.stop()
+            if not state and self in running:
+                running.remove(self)
         return bool(state)
 
     def stop(self) -> None:
         self._steps.close()
         if self in running:
             running.remove(self)
+        if bpy.app.timers.is_registered(self._timer):
+            bpy.app.timers.unregister(self._timer)
 
     def steps(self) -> Iterator[str]:
         raise NotImplementedError
@@ -186,6 +201,11 @@ class Generation(Job):
         if any(order.landed for order in orders):
             self.succeeded = True
             _undo_step("Generate")
+        # New actions make the preview forget what only stepping frames can tell.
+        current.layer().update()
+        for order in orders:
+            if rig := delivery.with_uid(bpy.data.objects, order.rig):
+                session.previewer.remember(rig, order.outcome)
 
 
 def _tell(finding: Finding) -> None:
@@ -198,21 +218,9 @@ def job_of(rig: Object | None) -> Job | None:
     return next((job for job in running if rig is None or rig.session_uid in job.rigs), None)
 
 
-def _tick() -> float | None:
-    before = [(job.state, int(time.monotonic() - _TICK - job.began)) for job in running]
-    with working.in_window():
-        for job in list(running):
-            job.tick()
-    if before != [(job.state, int(time.monotonic() + _TICK - job.began)) for job in running]:
-        session.redraw()
-    return _TICK if running else None
-
-
 def stop_all(*_: object) -> None:
     for job in list(running):
         job.stop()
-    if bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.unregister(_tick)
 
 
 HANDLERS = (("load_pre", stop_all),)

@@ -89,3 +89,9 @@ def test_this_frame_is_added_to_the_key_poses_and_taken_out(dancer, export):
         bpy.context.scene.frame_set(frame)
         bpy.ops.mmcp.key_frame_toggle()
     assert [pose["frame"] for pose in export().constraints("pose_keyframe")] == [2, 6]
+
+
+def test_a_button_reads_a_rest_frame_by_itself(dancer):
+    dancer.mmcp.use_rest_frame, dancer.mmcp.rest_frame = True, 8
+    bpy.ops.mmcp.entry_add(list="PINS")
+    assert dancer.mmcp.pins[0].bone == "Hand.R"

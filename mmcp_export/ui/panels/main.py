@@ -1,7 +1,6 @@
 """The character and its heading, the prompt, and the buttons. No row here comes or goes."""
 
 import math
-import time
 
 from bpy.types import Context, Object, UILayout
 
@@ -18,6 +17,7 @@ from ..labels import with_labels
 from ..widgets import at_most, layout_of, lines_of, paragraph, status_line
 from .base import Sidebar, glance
 
+_MOST_COUNTED = 40
 _SURENESS = {
     "sure": ("Sure", "CHECKMARK"),
     "likely": ("Likely", "INFO"),
@@ -35,9 +35,8 @@ class MMCP_PT_main(Sidebar):
         else:
             paragraph(layout, context, "Select an armature, or a mesh that it deforms.", "INFO")
             layout.operator("import_scene.mmcp", text="Import", icon="IMPORT")
-        others = [job for job in jobs.running if job != (rig and jobs.job_of(rig))]
-        if others and not (rig and jobs.job_of(rig)):
-            _waiting(layout.row(align=True), others[0], "Another: ")
+        if jobs.running and not (rig and jobs.job_of(rig)):
+            _waiting(layout.row(align=True), jobs.running[0], "Another: ")
         if jobs.saved:
             row = status_line(layout, "Answer saved", "ERROR", with_labels(jobs.saved[-1]).sentence)
             row.operator("import_scene.mmcp", text="Import")
@@ -120,8 +119,10 @@ def _buttons(layout: UILayout, context: Context, rig: Object) -> None:
     elif job := jobs.job_of(rig):
         _waiting(row, job)
     else:
-        count = len(cast_for(context, rig))
-        text = f"Generate {count} Characters" if count > 1 else "Generate"
+        text = "Generate Selected"
+        if len(current.layer(context).objects.selected) <= _MOST_COUNTED:
+            count = len(cast_for(context, rig))
+            text = f"Generate {count} Characters" if count > 1 else "Generate"
         row.operator("mmcp.generate", text=text, icon="PLAY")
     row = layout.row(align=True)
     row.operator("mmcp.check")
@@ -130,7 +131,7 @@ def _buttons(layout: UILayout, context: Context, rig: Object) -> None:
 
 
 def _waiting(row: UILayout, job: jobs.Job, whose: str = "") -> None:
-    row.label(text=f"{whose}{job.state}, {int(time.monotonic() - job.began)} s", icon="SORTTIME")
+    row.label(text=f"{whose}{job.state}, {job.seconds} s", icon="SORTTIME")
     row.operator("mmcp.cancel", text="", icon="CANCEL")
 
 
