@@ -12,6 +12,7 @@ import traceback
 from typing import Any, cast
 
 import bpy
+from bpy.app.handlers import persistent
 from bpy.types import Action, Armature, Collection, Context, Object, PropertyGroup
 
 from ..anatomy.roles import ROLES
@@ -342,6 +343,18 @@ def declare() -> None:
         register()
 
 
+@persistent  # type: ignore[untyped-decorator]
+def _before_save(*_: object) -> None:
+    """Blender 5 loses an override's settings if the linked rig has none to compare them with."""
+    for rig in (obj for obj in bpy.data.objects if obj.type == "ARMATURE"):
+        if (override := rig.override_library) and override.reference:
+            # Reading a group makes it, in memory alone.
+            settings_of(cast(Object, override.reference)).roles.id_data  # noqa: B018
+            for whole in [p for p in override.properties if p.rna_path in ("mmcp", "mmcp.roles")]:
+                override.properties.remove(whole)
+            override.operations_update()
+
+
 def register() -> None:
     unregister()
     for cls in _CLASSES:
@@ -352,6 +365,7 @@ def register() -> None:
         type=MMCP_PG_settings,
         override={"LIBRARY_OVERRIDABLE"},
     )
+    bpy.app.handlers.save_pre.append(_before_save)
     if not bpy.app.binary_path:
         atexit.unregister(_let_go)
         atexit.register(_let_go)
@@ -366,6 +380,8 @@ def _let_go() -> None:
 
 def unregister() -> None:
     if getattr(MMCP_PG_settings, "is_registered", False):
+        if _before_save in bpy.app.handlers.save_pre:
+            bpy.app.handlers.save_pre.remove(_before_save)
         if hasattr(Object, "mmcp"):
             del Object.mmcp
         for cls in reversed(_CLASSES):

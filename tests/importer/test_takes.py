@@ -288,11 +288,18 @@ def test_takes_on_a_library_override_survive_saving(hero, walk, tmp_path):
     rig = linked.objects[0].override_create(remap_local_usages=True)
     walks.bring(walk, rig, frames=(40, 60))
     landed = everything(rig, [1, 50, 90])
-    bpy.ops.wm.open_mainfile(filepath=str(rigs.save(tmp_path / "shot.blend")))
+    rig.mmcp.prompt, rig.mmcp.roles.head = "walks", "Neck"
+    for name in ("shot", "again"):
+        bpy.ops.wm.open_mainfile(filepath=str(rigs.save(tmp_path / f"{name}.blend")))
     (rig,) = bpy.context.scene.objects
     assert everything(rig, [1, 50, 90]) == pytest.approx(landed, abs=1e-5)
     assert landed[:, ::2] == pytest.approx(before, abs=1e-5)
-    assert len(rig.mmcp.takes) == 1
+    assert (len(rig.mmcp.takes), rig.mmcp.prompt, rig.mmcp.roles.head) == (1, "walks", "Neck")
+    takes.discard(rig)
+    bpy.ops.wm.open_mainfile(filepath=str(rigs.save(tmp_path / "last.blend")))
+    (rig,) = bpy.context.scene.objects
+    assert everything(rig, [1, 90]) == pytest.approx(before, abs=1e-5)
+    assert (len(rig.mmcp.takes), len(rig.animation_data.nla_tracks)) == (0, 0)
 
 
 @pytest.mark.parametrize("order", [(2, 0, 0), (0, 1, 0), (1, 1, 0)])
