@@ -65,7 +65,8 @@ class Conflicts:
 
     def _too_fast(self) -> Iterator[Finding]:
         stops = dict(sorted({**self._keys, **self._route}.items()))
-        if len(stops) < 2 or self.shot.body.kind != "biped":
+        animated = self.character.settings.path == "travel"
+        if len(stops) < 2 or self.shot.body.kind != "biped" or animated:
             return
         frames, points, fps = np.array(list(stops)), np.array(list(stops.values())), self.shot.fps
         ends = np.minimum(np.searchsorted(frames, frames + _STRIDE * fps), len(frames) - 1)
@@ -79,7 +80,7 @@ class Conflicts:
                 f"{self._frame(last)} ask."
             )
             astray = self.shot.start.laid and not {first, last} <= set(self._route)
-            cure = "Allow more time, or " + ("use {poses_on_path}." if astray else "less way.")
+            cure = "Allow more time, or " + ("use {poses_on_path}." if astray else "a shorter way.")
             use = _ONTO_PATH if astray else {}
             yield warning("too-fast", message, cure, frame=self._frame(first), use=use)
 

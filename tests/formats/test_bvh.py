@@ -121,7 +121,9 @@ def test_too_many_frames_are_refused_from_the_header(export):
 def assert_as_blenders_importer(path):
     def bones():
         rig, frames = bpy.context.object, (1, 1.5, 2, 3, 17.25)
-        rest = [[*map(list, bone.matrix_local), [bone.length]] for bone in rig.data.bones]
+        # Blender 4.2's importer misplaces the tail of a bone that has several children.
+        sound = [b for b in rig.data.bones if bpy.app.version >= (4, 5) or len(b.children) < 2]
+        rest = [[*map(list, bone.matrix_local), [bone.length]] for bone in sound]
         return [rest, [{n: p.tolist() for n, p in oracle.shown(rig, f).items()} for f in frames]]
 
     opening.load(path)
