@@ -16,7 +16,7 @@ from ..findings import refusal
 from ..geometry.axes import SWAP
 from ..geometry.heading import forward_of
 from ..geometry.rotations import Array
-from ..scene import armature, block_edges, building, current, lookup, rates
+from ..scene import armature, block_edges, building, current, lookup, rates, takes
 from ..scene.declaring import declared, props
 from ..scene.properties import Stored, owner_of
 from .cures import remove_entry
@@ -251,6 +251,11 @@ class MMCP_OT_key_frame_toggle(Edit):
         }
         stored.key_frames = ", ".join(f"{frame:.10g}" for frame in sorted(frames))
         stored.key_poses = "CHOSEN" if frames else "NONE"
+        if takes.playing_action(owner_of(stored)):
+            self.report(
+                {"WARNING"},
+                "Key poses come from your own animation. Keep the take first to use its poses",
+            )
 
 
 CLASSES = (

@@ -8,7 +8,7 @@ from ..character.stored_settings import stored_settings
 from ..export.preview import Glance, unkeyed_changes
 from ..findings import Refusal
 from ..geometry.axes import nearest_axis
-from ..scene import current, unkeyed
+from ..scene import current, takes, unkeyed
 from ..scene.declaring import declared, props
 from ..scene.properties import Stored, owner_of, settings_of
 from . import focus, results, session
@@ -98,6 +98,10 @@ class MMCP_OT_key_changes(Edit):
     def edit(self, context: Context, stored: Stored) -> None:
         rig = owner_of(stored)
         unkeyed.key(unkeyed_changes(rig, current.scene(context), stored_settings(rig)))
+        if takes.playing_action(rig):
+            self.report(
+                {"INFO"}, "Keyed in your own animation, which the take hides while it plays"
+            )
 
 
 CLASSES = (MMCP_OT_flip, MMCP_OT_set_number, MMCP_OT_key_changes)

@@ -10,8 +10,8 @@ from ..character.direction import directing_objects
 from ..character.stored_settings import stored_settings
 from ..export.pipeline import Outcome
 from ..export.preview import unkeyed_changes
-from ..findings import Finding, Refusal
-from ..scene import current, lookup, rates, unkeyed
+from ..findings import Finding, Refusal, warning
+from ..scene import current, lookup, rates, takes, unkeyed
 from . import preferences, session
 from .labels import with_labels
 
@@ -56,6 +56,9 @@ def built(rig: Object, overrides: dict[str, Any], build: Callable[[], Outcome]) 
         outcome = build()
     if changes:
         outcome.findings.insert(0, unkeyed.finding_on(changes, rig, scene))
+    if (take := takes.playing_action(rig)) and takes.is_edited(take):
+        message = "The keys that you set went into the take, so they are not in the request."
+        outcome.findings.insert(0, warning("take-edited", message, "Keep the take to send them."))
     session.previewer.remember(rig, outcome)
     remember(rig, outcome.findings)
     return outcome

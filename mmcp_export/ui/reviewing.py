@@ -5,7 +5,7 @@ from pathlib import Path
 import bpy
 from bpy.types import Context, Event, Operator
 
-from ..findings import Refusal, refusal
+from ..findings import Refusal, listed, refusal
 from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
 from ..protocol.request import SUFFIX
@@ -25,6 +25,13 @@ def chosen_take(context: Context) -> MMCP_PG_take | None:
     return None
 
 
+def _tell_of(operator: Operator, edited: list[str]) -> None:
+    if edited:
+        operator.report(
+            {"WARNING"}, f"You edited {listed(edited)}, so that stays in the file as an action"
+        )
+
+
 class _OnTake(Edit):
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -42,7 +49,7 @@ class MMCP_OT_take_keep(_OnTake):
         takes.play(rig := owner_of(stored), stored.takes_index)
         if takes.playing(rig) != stored.takes_index:
             raise refusal("no-action", "The action of this take was deleted.", "Pick another.")
-        takes.keep(rig)
+        _tell_of(self, takes.keep(rig))
 
 
 @declared
@@ -60,7 +67,7 @@ class MMCP_OT_take_discard(_OnTake):
     )
 
     def edit(self, context: Context, stored: Stored) -> None:
-        takes.discard(owner_of(stored), None if self.all else stored.takes_index)
+        _tell_of(self, takes.discard(owner_of(stored), None if self.all else stored.takes_index))
 
 
 @declared

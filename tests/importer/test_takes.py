@@ -312,3 +312,37 @@ def test_discarding_takes_one_by_one_restores_all(dancer, walk, order):
         assert takes.playing(dancer) == dancer.mmcp.takes_index
         takes.discard(dancer, index)
     assert scenes.state() == state
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_a_copy_of_the_character_does_not_spoil_its_review(hero, walk, linked):
+    before = everything(hero, [10])
+    walks.bring(walk, hero)
+    oracle.go_to(10)
+    bpy.ops.object.duplicate(linked=linked)
+    for rig in (bpy.context.object, hero):
+        takes.discard(rig)
+        assert everything(rig, [10]) == pytest.approx(before, abs=1e-5)
+
+
+def test_renamed_tracks_are_still_taken_away(dancer, walk):
+    walks.bring(walk, dancer)
+    for track in dancer.animation_data.nla_tracks:
+        track.name = "Mine"
+    takes.discard(dancer)
+    assert (len(dancer.animation_data.nla_tracks), len(bpy.data.actions)) == (0, 1)
+
+
+def test_a_kept_take_that_covers_all_is_a_plain_action(hero, walk):
+    bpy.context.scene.frame_end = 21
+    walks.bring(walk, hero)
+    takes.keep(hero)
+    assert (len(hero.animation_data.nla_tracks), len(bpy.data.actions)) == (0, 1)
+    assert everything(hero, [40]) == pytest.approx(everything(hero, [21]))
+
+
+def test_a_kept_take_on_some_frames_leaves_the_others(dancer, walk):
+    before = everything(dancer, [5, 70])
+    walks.bring(walk, dancer, frames=(40, 60))
+    takes.keep(dancer)
+    assert everything(dancer, [5, 70]) == pytest.approx(before, abs=1e-5)

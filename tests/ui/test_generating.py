@@ -61,6 +61,16 @@ def test_discarding_all_leaves_the_file_as_it_was(dancer, model, rest):
     assert (first, scenes.state(), dancer.mmcp.capabilities) == (second, before, "")
 
 
+def test_keys_set_on_a_take_are_told_and_are_not_thrown_away(hero, model):
+    hero.mmcp.samples = 2
+    bpy.ops.mmcp.generate(server=model.url)
+    rigs.key(hero.pose.bones["UpperArm.L"], "rotation_quaternion", {30: (0.7, 0.7, 0, 0)})
+    bpy.ops.mmcp.check()
+    assert "take-edited" in [finding.code for finding in results.findings_of(hero)]
+    bpy.ops.mmcp.take_discard()
+    assert [(action.name, action.users) for action in bpy.data.actions] == [("walks 1", 1)]
+
+
 def test_selected_characters_go_together_and_the_models_are_asked_for_once(hero):
     other, seen = rigs.add_rig(rigs.human_layout(), "Other"), []
     hero.select_set(True)
