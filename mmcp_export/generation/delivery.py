@@ -44,7 +44,10 @@ def save(order: Order, reply: Any, folder: Path) -> Finding:
     names = (f"{stem} {number}.gltf" if number > 1 else f"{stem}.gltf" for number in count(1))
     path = next(folder / name for name in names if not (folder / name).exists())
     try:
-        write_text(path, json.dumps(reply) + "\n")
+        write_text(
+            path,
+            json.dumps(answer.with_part(reply, order.brief.window if order.brief else None)) + "\n",
+        )
     except Refusal as refused:
         return refused.findings[0]
     message = f'The answer for "{order.name}" did not land, and is saved as "{path}".'

@@ -14,7 +14,6 @@ from ..findings import Finding, Refusal, refusal
 from ..importer.briefs import Brief, brief_for
 from ..importer.landing import Label
 from ..scene import armature, takes
-from ..scene.properties import settings_of
 from ..scene.stage import Progress
 
 _LONGEST_NAME = 40
@@ -61,8 +60,8 @@ def order_for(
     if text := order.outcome.text:
         order.request, order.brief = json.loads(text), brief.for_part(part) if part else brief
         order.label = _label(order.request, text, part)
-        if part and (index := takes.playing(rig)) is not None:
-            order.over = getattr(settings_of(rig).takes[index].action, "session_uid", None)
+        if part and (over := takes.playing_action(rig)):
+            order.over = over.session_uid
     return order
 
 

@@ -18,7 +18,7 @@ from ..character.timeline import Timeline, timeline_of
 from ..findings import Finding, Refusal, warning
 from ..motion.planting import Track
 
-_LEAST_SEAM_SECONDS = 0.13
+_LEAST_SEAM_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,11 @@ class Brief:
     """On scene frames, counted from the first."""
     findings: tuple[Finding, ...] = ()
     window: tuple[int, int] | None = None
-    """The only frames of the answer that are to land."""
+    """The frames of a part. The answer may also have the frame before, and the one after."""
 
     def for_part(self, part: Part) -> "Brief":
         own, offset = part.timeline, part.timeline.start - self.timeline.start
         pins = [pin.within(range(offset, offset + own.count), offset) for pin in self.pins]
-        # A model meets the poses on either side only roughly.
         blend = max(self.settings.blend, round(_LEAST_SEAM_SECONDS * own.scene_fps))
         settings = replace(self.settings, blend=blend, key_poses="chosen")
         window = part.first, part.last

@@ -23,19 +23,34 @@ def seam_rows(count: int, blend: int) -> dict[int, float]:
     return {row: share for row, share in enumerate(shares.tolist()) if share < 1}
 
 
+def met(channel: Channel, under: Array, rows: list[int], fade: int, count: int) -> Channel:
+    """A model meets a pose only roughly. What it misses `under` by on these rows is faded in."""
+    values = np.array(np.broadcast_to(channel.values, (count, channel.values.shape[1])))
+    if channel.path.endswith("mute"):
+        return channel
+    misses = _nearest(channel.path, under, values[rows]) - values[rows]
+    for row, miss in zip(rows, misses, strict=True):
+        way = abs(np.arange(count) - row) / max(min(fade + 1, count - 1), 1)
+        values += (1 - ease(way))[:, None] * miss
+    return channel._replace(values=values)
+
+
+def _nearest(path: str, under: Array, values: Array) -> Array:
+    """The same turns as `under`, written as near to `values` as can be."""
+    if path.endswith("rotation_quaternion"):
+        return unit(under) * np.where(np.sum(under * values, axis=1, keepdims=True) < 0, -1, 1)
+    if path.endswith("rotation_euler"):
+        return np.asarray(under + np.round((values - under) / (2 * np.pi)) * 2 * np.pi)
+    return under
+
+
 def blended(channel: Channel, under: Array, seams: dict[int, float], count: int) -> Channel:
     """`under` is what the channel plays without the take, on the rows of the `seams`."""
     rows, shares = list(seams), np.array(list(seams.values()))[:, None]
     values = np.array(np.broadcast_to(channel.values, (count, channel.values.shape[1])))
-    if channel.path.endswith("rotation_quaternion"):
-        under = unit(under) * np.where(
-            np.sum(under * values[rows], axis=1, keepdims=True) < 0, -1, 1
-        )
-    elif channel.path.endswith("rotation_euler"):
-        under = under + np.round((values[rows] - under) / (2 * np.pi)) * 2 * np.pi
-    elif channel.path.endswith("mute"):
+    if channel.path.endswith("mute"):
         return channel
-    values[rows] += (1 - shares) * (under - values[rows])
+    values[rows] += (1 - shares) * (_nearest(channel.path, under, values[rows]) - values[rows])
     return channel._replace(values=values)
 
 

@@ -9,6 +9,7 @@ from bpy.types import Action, Object, Scene
 
 from ..character.settings import Settings
 from ..findings import Finding, info, listed, warning
+from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
 from ..scene import actions, armature, building, keying, lookup, rates, takes
@@ -73,14 +74,14 @@ def land(
     The new takes are the take `over` with some frames replaced, if that is given.
     """
     findings += brief.findings
-    window = brief.window
     fitting = Fitting(brief, answers[0].figure, findings)
     performances = [fitting.performance(answer) for answer in answers]
-    performances = [each.within(*window) for each in performances] if window else performances
+    if brief.window:
+        performances = [p.within(brief.timeline.start, brief.timeline.end) for p in performances]
     try:
         if rig.library or armature.instancers_of(rig, scene):
             raise Unmovable("it is linked from another file")
-        _Landing(rig, scene, brief.settings, findings).land(label, performances, over)
+        _Landing(rig, scene, brief.settings, findings, brief.window).land(label, performances, over)
         return rig
     except Unmovable as why:
         cure = (
@@ -114,9 +115,15 @@ def land(
 
 class _Landing:
     def __init__(
-        self, rig: Object, scene: Scene, settings: Settings, findings: list[Finding]
+        self,
+        rig: Object,
+        scene: Scene,
+        settings: Settings,
+        findings: list[Finding],
+        window: tuple[int, int] | None = None,
     ) -> None:
         self.rig, self.scene, self.settings, self.findings = rig, scene, settings, findings
+        self.window = window
 
     def land(
         self, label: Label, performances: list[Performance], over: Action | None = None
@@ -148,7 +155,9 @@ class _Landing:
             *first.findings,
             *checking.findings_on(first.shown, first.watched, first.allowed),
         ]
-        self.findings += self._notes(first.shown.performance, [action.name for action in made])
+        self.findings += self._notes(
+            first.shown.performance.motion, finished[0][0], [action.name for action in made]
+        )
 
     def _held(
         self, rehearsal: Rehearsal, mechanism: Mechanism, first: Performance
@@ -231,14 +240,16 @@ class _Landing:
         """The frames of a take and its channels, with eased seams, and spliced into `over`."""
         performance, channels = result.shown.performance, result.channels
         frames = performance.frames
-        seams = finishing.seam_rows(len(frames), self.settings.blend)
-        if not (seams or over):
-            return frames, channels
-        paths = [channel.path for channel in channels]
-        under = rehearsal.stage.values(paths, frames[list(seams)].tolist())
-        if seams:
+        if self.window:
+            frames, channels = splicing.joined(
+                rehearsal.stage, self.window, self.settings.blend, frames, channels
+            )
+        elif seams := finishing.seam_rows(len(frames), self.settings.blend):
+            under = rehearsal.stage.values([c.path for c in channels], frames[list(seams)].tolist())
             pairs = zip(channels, under, strict=True)
             channels = [finishing.blended(c, u, seams, len(frames)) for c, u in pairs]
+        else:
+            return frames, channels
         if over:
             frames, channels = splicing.spliced(rehearsal.stage, self.scene, over, frames, channels)
         if budget := self.settings.options.get("keyframe_budget"):
@@ -254,8 +265,8 @@ class _Landing:
         elif data.pose_position != "POSE":
             yield info("pose-shown", f'"{name}" now shows its Pose Position.')
 
-    def _notes(self, performance: Performance, names: list[str]) -> Iterator[Finding]:
-        rig, frames, motion = self.rig, performance.frames, performance.motion
+    def _notes(self, motion: Motion, frames: Array, names: list[str]) -> Iterator[Finding]:
+        rig = self.rig
         message = f'"{rig.name}" plays "{names[0]}" on frames {frames[0]} to {frames[-1]}.'
         others = f"The other samples are {listed(names[1:])}." if names[1:] else ""
         if frames[-1] > self.scene.frame_end:

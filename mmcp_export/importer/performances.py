@@ -45,8 +45,6 @@ class Performance:
 
     def within(self, first: int, last: int) -> "Performance":
         rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
-        if not len(rows):
-            raise refusal("bad-answer", "The answer is too short to reach the frames asked for.")
         pins = [pin.within(range(rows[0], rows[-1] + 1), int(rows[0])) for pin in self.pins]
         steps = {
             s: Step(t.ankles[rows], t.clearance[rows], t.planted[rows])

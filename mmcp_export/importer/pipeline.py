@@ -9,6 +9,7 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
+from ..character.parts import read_part
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, info, refusal
@@ -17,7 +18,7 @@ from ..protocol.capabilities import parse_capabilities
 from ..protocol.file_names import request_stem, unicode_name
 from ..protocol.json_input import STANDARD_INPUT, read_bytes
 from ..protocol.validation.documents import batch_items, is_batch, require_valid
-from ..scene import armature, building
+from ..scene import armature, building, takes
 from ..scene.properties import settings_of
 from . import landing
 from .answers import answers_of
@@ -75,7 +76,13 @@ def _answer(name: str, document: Any, into: Destination, findings: list[Finding]
         armature.scene_of(rig, into.scene),
         stored_settings(rig).overridden(into.overrides),
     )
-    landing.land(Label(name), rig, scene, brief_for(rig, scene, settings), answers, findings)
+    brief, over = brief_for(rig, scene, settings), None
+    frames = answer.part_of(document)
+    if frames and (
+        part := read_part(rig, scene, brief.character, brief.timeline, brief.start, frames)
+    ):
+        brief, over = brief.for_part(part), takes.playing_action(rig)
+    landing.land(Label(name), rig, scene, brief, answers, findings, over)
 
 
 def _capabilities(document: Any, into: Destination, findings: list[Finding]) -> None:

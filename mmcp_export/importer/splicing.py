@@ -1,13 +1,30 @@
-"""Make a whole take out of an earlier one and a part that was generated again."""
+"""Join a part that was generated again to what plays around it."""
 
 import numpy as np
 from bpy.types import Action, Scene
 
+from ..findings import refusal
 from ..geometry import rotations
 from ..geometry.rotations import Array
 from ..scene import actions
 from ..scene.keying import Channel
 from ..scene.stage import Stage
+from . import finishing
+
+
+def joined(
+    stage: Stage, window: tuple[int, int], fade: int, frames: Array, channels: list[Channel]
+) -> tuple[Array, list[Channel]]:
+    """The frames of the `window`, going on from what plays on the `frames` just outside it."""
+    inside = (frames >= window[0]) & (frames <= window[1])
+    if not inside.any():
+        raise refusal("bad-answer", "The answer is too short to reach the frames asked for.")
+    if edges := np.flatnonzero(~inside).tolist():
+        under = stage.values([channel.path for channel in channels], frames[edges].tolist())
+        pairs = zip(channels, under, strict=True)
+        channels = [finishing.met(c, u, edges, fade, len(frames)) for c, u in pairs]
+    own = [c._replace(values=c.values[inside]) if len(c.values) > 1 else c for c in channels]
+    return frames[inside], own
 
 
 def spliced(

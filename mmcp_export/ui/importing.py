@@ -68,7 +68,6 @@ class IMPORT_SCENE_OT_mmcp(Operator):
             self.filepath = str(
                 max(jobs.answers_folder().glob("*.gltf"), key=os.path.getmtime, default="")
             )
-            jobs.saved.clear()
         current.manager(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
@@ -94,6 +93,8 @@ class IMPORT_SCENE_OT_mmcp(Operator):
         given = {n: getattr(self, n) for n in _TAKE if self.properties.is_property_set(n)}
         overrides = {n: choice(v) if isinstance(v, str) else v for n, v in given.items()}
         findings = bring_in(path, Destination(scene, path.parent, rigs, overrides))
+        if not failed(findings):
+            jobs.saved[:] = [told for told in jobs.saved if f'"{path}"' not in told.message]
         if not failed(findings) and (rig := focus.active_rig(context)):
             results.remember(rig, findings)
         results.report(self, findings)

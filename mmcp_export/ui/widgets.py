@@ -1,5 +1,6 @@
 """Pieces of layout that panels share."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, Literal
@@ -43,7 +44,8 @@ def lines_of(context: Context, text: str, margin: float, width: float | None) ->
     whole = ((width or 200) + 40) * scale if width or not context.region else context.region.width
     width = max(whole - margin * scale, 40)
     line = ""
-    for word in text.split():
+    # A long path is broken after its slashes.
+    for word in re.sub(r"(\S{20,}?[/\\])(?=\S)", r"\1 ", text).split():
         if line and blf.dimensions(0, f"{line} {word}")[0] > width:
             yield line
             line = ""

@@ -102,3 +102,23 @@ def test_a_part_fits_at_any_rate(walker, model, tmp_path, fps, frames):
     generate(walker, model, tmp_path, frames)
     gaps = np.linalg.norm(everything(walker) - before, axis=2).max(axis=0)
     assert np.delete(gaps, slice(frames[0] - 1, frames[1])).max() < 1e-5
+
+
+@pytest.mark.parametrize("frames", [(91, 150), (31, 60)])
+def test_a_part_goes_on_smoothly_from_the_frame_before_it(walker, model, tmp_path, frames):
+    takes.keep(walker)
+    bpy.context.scene.frame_end = 150
+    generate(walker, model, tmp_path, frames)
+    hips = walks.tracks(walker, {0: "Hips"}, range(20, frames[1] + 2 * (frames[1] < 90)))[0]
+    assert np.linalg.norm(np.diff(hips, axis=0), axis=1).max() < 0.04
+
+
+def test_a_saved_part_is_imported_onto_its_own_frames(walker, strict_server, tmp_path):
+    order = ordered(walker, strict_server, (31, 60))
+    reply = strict_server.answer(order.request)
+    delivery.save(order, reply, tmp_path / "saved")
+    delivery.deliver(order, reply, tmp_path)
+    landed = everything(walker)
+    takes.discard(walker, 1)
+    walks.bring(next((tmp_path / "saved").iterdir()), walker)
+    assert everything(walker) == pytest.approx(landed, abs=1e-4)
