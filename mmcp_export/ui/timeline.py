@@ -21,9 +21,10 @@ from .widgets import Status, block_title
 
 _ACTIVE, _BLOCK = (0.2, 0.45, 0.8, 0.95), (0.17, 0.28, 0.45, 0.95)
 _GAP, _GRIP = (0.3, 0.3, 0.3, 0.75), (1.0, 1.0, 1.0, 0.7)
-# In unscaled pixels. Blender's scroll bar and its markers lie below.
-_HEIGHT, _REACH, _SCROLL_BAR, _LOWEST, _MARKERS, _NUMBERS = 18, 6, 14, 11, 44, 20
-_THIN, _SCRUB = 5, 23
+# In unscaled pixels. The scroll bar and markers lie below, and frame numbers and keys above.
+_HEIGHT, _REACH, _SCROLL_BAR, _MARKERS, _NUMBERS_AND_KEYS = 18, 6, 14, 44, 42
+# In a low Timeline, the bars lie this far below its top, between the numbers and the keys.
+_SLOT = 29, 17
 _handles: list[Any] = []
 _keys: list[tuple[Any, Any]] = []
 
@@ -60,10 +61,10 @@ def band(context: Context) -> tuple[float, float]:
     marked = bool(current.scene(context).timeline_markers) and getattr(
         context.space_data, "show_markers", False
     )
-    # In a low Timeline the bars sink, and then thin, to leave the frame numbers free.
-    top = getattr(context.region, "height", 0) / scale - _NUMBERS
-    low = max(min(_MARKERS if marked else _SCROLL_BAR, top - _HEIGHT), _LOWEST)
-    return low * scale, (low + (_HEIGHT if top - low > _HEIGHT / 2 else _THIN)) * scale
+    top, low = getattr(context.region, "height", 0), (_MARKERS if marked else _SCROLL_BAR) * scale
+    if top - low < (_HEIGHT + _NUMBERS_AND_KEYS) * scale:
+        return top - _SLOT[0] * scale, top - _SLOT[1] * scale
+    return low, low + _HEIGHT * scale
 
 
 def ends_of(region: Region, bar: Bar) -> tuple[int, int]:
@@ -85,11 +86,11 @@ def _draw() -> None:
                 continue
             own = _ACTIVE if bar.block == stored.blocks_index or not stored.blocks else _BLOCK
             _box(left + 1, right - 1, low, high, _GAP if bar.block is None else own)
-            if high - low < _HEIGHT * scale - 1:
-                continue
+            size = min(11, (high - low) / scale - 3)
             for x in () if bar.block is None else (left + 3 * scale, right - 5 * scale):
-                _box(x, x + 2 * scale, low + 5 * scale, high - 5 * scale, _GRIP)
-            _text(bar.text, max(left, 0) + 10 * scale, right - 8 * scale, low + 5 * scale, scale)
+                _box(x, x + 2 * scale, low + (high - low) / 4, high - (high - low) / 4, _GRIP)
+            base = (low + high) / 2 - 0.35 * size * scale
+            _text(bar.text, max(left, 0) + 10 * scale, right - 8 * scale, base, size * scale)
 
 
 def _box(left: float, right: float, low: float, high: float, colour: Colour) -> None:
@@ -102,12 +103,12 @@ def _box(left: float, right: float, low: float, high: float, colour: Colour) -> 
     gpu.state.blend_set("NONE")
 
 
-def _text(text: str, left: float, right: float, base: float, scale: float) -> None:
+def _text(text: str, left: float, right: float, base: float, size: float) -> None:
     if right > left:
-        blf.size(0, 11 * scale)
+        blf.size(0, size)
         blf.color(0, 1, 1, 1, 1)
         blf.enable(0, blf.CLIPPING)
-        blf.clipping(0, left - 1, base - 10 * scale, right, base + 20 * scale)
+        blf.clipping(0, left - 1, base - size, right, base + 2 * size)
         blf.position(0, left, base, 0)
         blf.draw(0, printable(text))
         blf.disable(0, blf.CLIPPING)
@@ -147,9 +148,10 @@ class MMCP_OT_block_drag(Operator):
         assert context.region
         scale = current.preferences(context).system.ui_scale
         x, reach = event.mouse_region_x, _REACH * scale
-        # Where a click would scrub, only an edge is taken.
+        # In a low Timeline a click is more likely meant to scrub, so only an edge is taken.
         slides = (
-            bool(stored.blocks) and event.mouse_region_y < context.region.height - _SCRUB * scale
+            bool(stored.blocks)
+            and event.mouse_region_y < context.region.height - _NUMBERS_AND_KEYS * scale
         )
         hits: list[tuple[float, Bar, str]] = []
         with suppress(Refusal):
