@@ -79,13 +79,15 @@ def _draw() -> None:
     if not ((stored := _shown(context)) and context.region):
         return
     (low, high), scale = band(context), current.preferences(context).system.ui_scale
+    on_markers = current.scene(context).timeline_markers and low < _MARKERS * scale
     with suppress(Refusal):  # The sidebar says why.
         for bar in bars_of(context, stored):
             left, right = ends_of(context.region, bar)
             if right < 0 or left > context.region.width:
                 continue
             own = _ACTIVE if bar.block == stored.blocks_index or not stored.blocks else _BLOCK
-            _box(left + 1, right - 1, low, high, _GAP if bar.block is None else own)
+            red, green, blue, alpha = _GAP if bar.block is None else own
+            _box(left + 1, right - 1, low, high, (red, green, blue, 0.35 if on_markers else alpha))
             size = min(11, (high - low) / scale - 3)
             for x in () if bar.block is None else (left + 3 * scale, right - 5 * scale):
                 _box(x, x + 2 * scale, low + (high - low) / 4, high - (high - low) / 4, _GRIP)

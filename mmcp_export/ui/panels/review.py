@@ -93,4 +93,6 @@ def _finding(layout: UILayout, context: Context, index: int, finding: Finding) -
     if finding.code == "not-keyed":
         column.operator("mmcp.key_changes")
     elif cure := cures.known(finding):
-        column.operator("mmcp.cure", text=f"Set {label_of(*cure)}", translate=False).index = index
+        column.operator(
+            "mmcp.cure", text="Set " * (cure[1] is not True) + label_of(*cure), translate=False
+        ).index = index
