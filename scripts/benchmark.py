@@ -161,7 +161,8 @@ def rigify_rows(folder: Path) -> Rows:
         for _ in ("status", "header", "list"):
             results.findings_of(rig)
 
-    (total,) = best(lambda: [redraw() for _ in range(100)], rounds=3)  # type: ignore[func-returns-value]
+    OPERATORS.mmcp.check()
+    (total,) = best(lambda: [redraw() for _ in range(100)], rounds=9)  # type: ignore[func-returns-value]
     yield row("Rigify human: one redraw of panel and overlay", total * 10, " ms", "at most", 2)
 
 

@@ -63,6 +63,7 @@ class Previewer:
         self._bones: dict[int, Bones] = {}
         self._rests: dict[tuple[int, int | None, str], Character] = {}
         self._routes: dict[int, Route | None] = {}
+        self._last: tuple[Any, Glance] | None = None
         self._present: tuple[Any, Settings | None] = (None, None)
         self._unkeyed: dict[int, list[Change]] = {}
         self._edited_on: float | None = None
@@ -149,13 +150,19 @@ class Previewer:
                 "no-pose", "The bones have changed.", "Leave Edit mode to see the heading."
             )
         matrices = np.array([bone.matrix for bone in posed])
+        # The panel and the overlay ask about the same pose, and so does each further redraw.
+        key = character, world.tobytes(), matrices.tobytes()
+        if self._last and self._last[0] == key:
+            return replace(self._last[1], settings=settings)
         places = (character.space.placed(world) @ matrices)[:, :3, 3]
         if not np.isfinite(places).all():
             raise refusal("not-finite", "The pose is not a number.", "Check its keys and drivers.")
         lowest = float(places[:, 1].min())
         floor = 0.0 if -0.1 < lowest / character.height < 0.7 else lowest
         heading, upright, forward, up = character.bearing(world, matrices[0])
-        return Glance(character, settings, places[1], forward, up, heading, upright, floor)
+        now = Glance(character, settings, places[1], forward, up, heading, upright, floor)
+        self._last = key, now
+        return now
 
     def route(self, rig: Object, scene: Scene, graph: Depsgraph, now: Glance) -> Route | None:
         """The root path, where it can be known. Otherwise, the one that was last checked."""

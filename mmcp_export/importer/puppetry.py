@@ -22,7 +22,7 @@ from .poses import BonePoses, armature_poses
 
 _MOST_PASSES = 6
 # Another pass is not worth its time once limbs are within this many degrees.
-_GOOD_DEGREES = 2.0
+_GOOD_DEGREES = 2.4
 # An error of this many times what is good, which a third pass has hardly lessened, will stay.
 _HOPELESS = 15
 # A turn that is off by more was not performed.
