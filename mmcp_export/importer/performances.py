@@ -42,6 +42,8 @@ class Performance:
     steps: dict[str, Step] = field(default_factory=dict)
     key_rows: list[int] = field(default_factory=list)
     """The rows of the answer's own keys, if it has few."""
+    is_own: bool = False
+    """Whether the answer was on this very skeleton, so that it is to land exactly."""
 
     def within(self, first: int, last: int) -> "Performance":
         rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
@@ -124,7 +126,15 @@ class Fitting:
             keys = {min(round(time * fps), len(rows) - 1) for time in answer.key_times}
             own, owned = _as_own(character.figure, answer.figure, motion)
             return Performance(
-                character, own, frames, owned, brief.start.floor, pins, {}, sorted(keys)
+                character,
+                own,
+                frames,
+                owned,
+                brief.start.floor,
+                pins,
+                {},
+                sorted(keys),
+                is_own=True,
             )
         back, steps = self._back, {}
         self._tell_of_slides(answer)

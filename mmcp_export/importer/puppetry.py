@@ -21,10 +21,10 @@ from .performances import Performance
 from .poses import BonePoses, armature_poses
 
 _MOST_PASSES = 6
+# Knees are aimed only once their parents are right, so the error may stand still until then.
+_SETTLING_PASSES = 4
 # Another pass is not worth its time once limbs are within this many degrees.
 _GOOD_DEGREES = 2.4
-# An error of this many times what is good, which a third pass has hardly lessened, will stay.
-_HOPELESS = 15
 # A turn that is off by more was not performed.
 _MOST_TWIST = 10.0
 
@@ -204,13 +204,15 @@ class Puppet:
             degrees = max(shown.limb_degrees().values(), default=0) / _GOOD_DEGREES
             degrees = max(degrees, shown.twists[self._ends].max() / (2 * _GOOD_DEGREES))
             error = max(shown.worst(self._ends) / (0.6 * checking.CLOSE), degrees)
-            hopeless = done > 2 and error > max(_HOPELESS, 0.8 * least)
+            if performance.is_own:
+                error = max(error, shown.worst(self._cast) / (0.6 * checking.EXACT))
+            stalled = done >= _SETTLING_PASSES and error > 0.8 * least
             if error < least:
                 best, least = (channels, shown), error
             if error < 1:
                 break
             solver.correct(samples.pose[:, :count])
-            if hopeless and not solver.folded:
+            if stalled and not solver.folded:
                 break
         finding = self._forced_finding(forced, before) if before else self._controls_finding(solver)
         return Keyed(*best, self._cast, checking.OFF, (finding,))
