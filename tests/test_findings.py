@@ -1,6 +1,7 @@
 """A cure names settings, and each way in words them."""
 
 import re
+import shlex
 
 import pytest
 
@@ -8,7 +9,8 @@ from mmcp_export.batch.flags import with_flags
 from mmcp_export.findings import CURING_SETTINGS, warning
 from mmcp_export.ui.labels import with_labels
 
-from .support.running import ROOT, run
+from .support import rigs
+from .support.running import ROOT, load, run
 
 
 def test_a_cure_is_a_flag_in_the_terminal_and_a_label_in_the_window():
@@ -25,6 +27,15 @@ def test_every_setting_has_a_real_flag_and_a_label(setting, capsys):
     flags = re.findall(r"--[a-z-]+", capsys.readouterr().out.replace("--no-", "--"))
     assert with_flags(found).cure.split()[0] in flags
     assert not set("{-_") & set(with_labels(found).cure)
+
+
+def test_the_flags_in_a_report_cure_a_shot_that_is_too_long(hero, scene, tmp_path):
+    scene.frame_end, report = 5000, tmp_path / "report.json"
+    source = rigs.save(tmp_path / "long.blend")
+    command = "export", source, "--prompt", "walk", "--strict", "-o", tmp_path / "out"
+    assert run(*command, "--report", report) == 1
+    (found,) = (f for f in load(report)["inputs"][0]["findings"] if f["code"] == "over-limit")
+    assert run(*command, *shlex.split(re.search(r"\((--.*)\)", found["cure"])[1])) == 0
 
 
 def test_no_flag_is_written_into_what_the_window_can_show():

@@ -20,7 +20,7 @@ def _flag(setting: str, value: object) -> str:
     name = _FLAGS.get(setting, setting).replace("_", "-")
     if setting in _SWITCHED_OFF:
         return f"--no-{name}" if value == _SWITCHED_OFF[setting] else f"--{name}"
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return f"--{name} {':'.join(map(str, value))}"
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
