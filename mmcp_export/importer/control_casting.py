@@ -222,9 +222,7 @@ class Casting:
                     own = [best]
             for control in [c for c in own if bone in self.turned[c]][:1]:
                 self.parts[control].steers = True
-        carried = {
-            bone for control in self.parts for bone in self.moved[control] | self.turned[control]
-        }
+        carried = {bone for c in self.parts for bone in self.trials.pulled_by(c) | self.turned[c]}
         for bone in self._loose - set(self.led) - carried:
             if not self.mechanism.is_ruled(bone):
                 self.parts[bone] = Part(bone, moves=True)

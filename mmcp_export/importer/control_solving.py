@@ -19,6 +19,7 @@ from ..scene import keying
 from ..scene.keying import Channel
 from ..scene.mechanism import Ik
 from .control_casting import Casting, Part
+from .forcing import switched_off
 from .poses import BonePoses
 
 # A limb that rests with less bend than this sine does not show its hinge.
@@ -231,7 +232,7 @@ class Solver:
     def _wanted(self, control: int, part: Part, own: Array, rigid: Array | None) -> Array:
         rest = (
             self.bones.matrices[control]
-            if control == part.leader
+            if control == part.leader or control in self.forced
             else _rigid(self._neutral[control])
         )
         wanted: Array = self._changes[part.leader] @ rest
@@ -305,7 +306,6 @@ class Solver:
         return list((found | {channel.path: channel for channel in self._switched_off()}).values())
 
     def _switched_off(self) -> Iterator[Channel]:
-        """A driver wins over keys, so a constraint whose influence has one is muted."""
         for top, frames in self.folded.items():
             if ik := self._own_ik(top):
                 values = np.where(frames, 0, ik.constraint.influence)[:, None]
@@ -314,6 +314,4 @@ class Solver:
                 )
         for bone in sorted(self.forced):
             for constraint in self.mechanism.constraints_on(bone):
-                driven = constraint.path_from_id("influence") in self.mechanism.driven
-                path = constraint.path_from_id("mute" if driven else "influence")
-                yield Channel(self.bones.names[bone], path, np.full((1, 1), float(driven)))
+                yield switched_off(self.mechanism, bone, constraint)

@@ -1,5 +1,6 @@
 """Find the keys that make a rig perform: on its bones, on its controls, or with constraints off."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..scene import keying
 from ..scene.keying import Channel
 from ..scene.mechanism import Mechanism
 from ..scene.rehearsal import Rehearsal
-from . import checking, followers, root_motion
+from . import checking, followers, forcing, root_motion
 from .checking import Shown
 from .control_casting import Casting, Part
 from .control_solving import Solver, hinged
@@ -27,6 +28,7 @@ _SETTLING_PASSES = 4
 _GOOD_DEGREES = 2.4
 # A turn that is off by more was not performed.
 _MOST_TWIST = 10.0
+_OUTSIDE_THE_TAKE = "Outside the take they work as before."
 
 
 class Unmovable(Exception):
@@ -58,15 +60,15 @@ class Puppet:
         self._led = led_bones(first, mechanism)
         self.has_controls = any(map(mechanism.is_ruled, mechanism.behind(self._led)))
         self._casting: Casting | None = None
+        self._released: list[Channel] = []
 
     @property
     def casting(self) -> Casting:
         if self._casting is None:
             mechanism, character = self.mechanism, self.character
             body = {bone for bone in character.columns if bone < len(mechanism.bones.names)}
-            trials = Trials(
-                mechanism, self.rehearsal, body, mechanism.behind(self._led), self.held, self._start
-            )
+            behind, held = mechanism.behind(self._led), self.held + self._released
+            trials = Trials(mechanism, self.rehearsal, body, behind, held, self._start)
             self._casting = Casting(
                 character, trials, self._led, followers.loose_bones(character, mechanism)
             )
@@ -100,6 +102,10 @@ class Puppet:
             track,
         )
         result = self._on_controls(set()) if self.has_controls else self._on_bones()
+        if self.has_controls and (keys := self._releasing(self._failing(result.shown))):
+            self._released, self._casting = self._released + keys, None
+            result = self._on_controls(set())
+        unforced = result.shown
         for whole in (False, True):
             if not (failing := self._failing(result.shown)):
                 return result
@@ -111,7 +117,7 @@ class Puppet:
                 and not self.has_controls
             ):
                 break
-            result = self._on_controls(forced, result.shown)
+            result = self._on_controls(forced, unforced)
         if (gap := result.shown.worst(self._cast)) > checking.OFF and self._failing(result.shown):
             name = self.character.spellings[max(self._cast, key=lambda j: result.shown.worst([j]))]
             if any(map(self.mechanism.is_driven, self.mechanism.behind(self._led))):
@@ -138,6 +144,14 @@ class Puppet:
         failing = [top for top in limbs if degrees[top] > checking.MOST_DEGREES]
         ends = (joint for role, joint in body.roles.items() if role.endswith(("hand", "foot")))
         return failing + [joint for joint in ends if shown.twists[joint] > 2 * _MOST_TWIST]
+
+    def _releasing(self, failing: list[int]) -> list[Channel]:
+        """Keys that free the controls of these parts, so that the rig itself can stay on."""
+        tree, columns = self.character.body.tree, self.character.columns
+        bones = {columns[joint] for top in failing for joint in tree.below(top)} & set(self._led)
+        controls = self.mechanism.behind(bones) & set(self.casting.trials.controls)
+        keys = forcing.released(self.mechanism, controls - {*columns, self.casting.floor_root})
+        return [key for key in keys if all(key.path != done.path for done in self._released)]
 
     def _poses(self, performance: Performance) -> BonePoses:
         poses = armature_poses(
@@ -193,6 +207,10 @@ class Puppet:
         extra = set(poses.bones) - set(self.character.columns)
         for bone in (forced & self.keyed) | extra:
             parts[bone] = Part(bone, moves=not mechanism.posed[bone].bone.use_connect)
+        hosts = forcing.hosts_of(self.character, mechanism, forced)
+        for bone in hosts.keys() - parts.keys():
+            parts[bone] = Part(hosts[bone], moves=not mechanism.posed[bone].bone.use_connect)
+            forced = forced | {bone}
         solver = Solver(casting, parts, poses, forced)
         count, least = len(solver.watched), np.inf
         for done in range(1, _MOST_PASSES + 1):
@@ -215,7 +233,7 @@ class Puppet:
             if stalled and not solver.folded:
                 break
         finding = self._forced_finding(forced, before) if before else self._controls_finding(solver)
-        return Keyed(*best, self._cast, checking.OFF, (finding,))
+        return Keyed(*best, self._cast, checking.OFF, (finding, *self._released_findings()))
 
     @property
     def _ends(self) -> list[int]:
@@ -236,6 +254,13 @@ class Puppet:
             )
         return info("controls-keyed", message)
 
+    def _released_findings(self) -> Iterator[Finding]:
+        if names := list(dict.fromkeys(key.group for key in self._released)):
+            message = (
+                f"The take turns off the constraints that tie {listed(names)} to other objects."
+            )
+            yield warning("constraints-off", message, _OUTSIDE_THE_TAKE, bone=names[0])
+
     def _forced_finding(self, forced: set[int], before: Shown) -> Finding:
         names = self.mechanism.bones.names
         ruled = [
@@ -248,8 +273,8 @@ class Puppet:
             f"Through its constraints the rig is up to {distance_text(gap)} from the take, so the "
             f"take keys the bones themselves, and turns off those of {listed(ruled, 3)}."
         )
-        cure = "Outside the take they work as before."
-        return warning("constraints-off", message, cure, bone=ruled[0] if ruled else None)
+        bone = ruled[0] if ruled else None
+        return warning("constraints-off", message, _OUTSIDE_THE_TAKE, bone=bone)
 
 
 def led_bones(performance: Performance, mechanism: Mechanism) -> list[int]:

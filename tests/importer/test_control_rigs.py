@@ -160,6 +160,64 @@ def test_with_no_control_to_solve_the_constraints_are_off_for_the_take_alone(sce
     assert (oracle.furthest(oracle.shown(rig, 50), rest) < 1e-5, reach.influence) == (True, 1)
 
 
+def test_bones_that_are_connected_to_the_rigging_are_not_left_behind(scene, walk):
+    layout = human_layout()
+    twin = rigs.add_rig(layout, "Twin")
+    rigging = rigs.renamed(layout, "MCH-{}".format)
+    rig = rigs.add_rig(
+        rigging | {n: (p and f"MCH-{p}", head, tail) for n, (p, head, tail) in layout.items()}
+    )
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    for bone in rig.data.edit_bones:
+        bone.use_connect = bool(bone.parent) and (bone.head - bone.parent.tail).length < 1e-6
+        bone.use_deform = bone.name in layout
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for name in layout:
+        copy = rig.pose.bones[name].constraints.new("COPY_TRANSFORMS")
+        copy.target, copy.subtarget = rig, f"MCH-{name}"
+    cast, rest = walks.cast_of(twin), oracle.shown(rig, 50)
+    ours, found = performed(rig, cast, walk)
+    assert walks.warned(found) == {"constraints-off"}
+    assert_alike(ours, performed(twin, cast, walk)[0], metres=0.001)
+    assert oracle.furthest(oracle.shown(rig, 50), rest) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("control", "kind"), [("head", "TRACK_TO"), ("hand_ik.L", "COPY_LOCATION")]
+)
+def test_a_control_that_is_tied_to_an_object_is_freed_for_the_take_alone(
+    rigify, export, walk, control, kind
+):
+    rig = rigify("basic_human")
+    cast = walks.cast_of(rig)
+    plain = performed(plain_twin(rig, export), cast, walk)[0]
+    tie = rig.pose.bones[control].constraints.new(kind)
+    tie.target = rigs.add_object("Handle", location=(0.5, -0.2, 1.3))
+    rest = oracle.shown(rig, 50)
+    ours, found = performed(rig, cast, walk)
+    assert (walks.warned(found), found["constraints-off"].bone) == ({"constraints-off"}, control)
+    assert_alike(ours, plain)
+    assert not any(name.startswith(("DEF-", "ORG-", "MCH-")) for name in keyed(rig))
+    assert (oracle.furthest(oracle.shown(rig, 50), rest) < 1e-5, tie.influence) == (True, 1)
+
+
+def test_a_skinned_bone_that_the_rigging_already_carries_is_not_keyed(scene, walk):
+    rig = add_ik_rig(poles=True)
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    bones = rig.data.edit_bones
+    for name, parent, deforms in (("MCH-Guard", "root", False), ("DEF-Guard", "MCH-Guard", True)):
+        bone = bones.new(name)
+        bone.head, bone.tail = bones["Thigh.L"].center, bones["Thigh.L"].tail
+        bone.parent, bone.use_deform = bones[parent], deforms
+    bpy.ops.object.mode_set(mode="OBJECT")
+    copy = rig.pose.bones["MCH-Guard"].constraints.new("ARMATURE").targets.new()
+    copy.target, copy.subtarget = rig, "Thigh.L"
+    found = walks.bring(walk, rig)
+    assert (walks.warned(found), "DEF-Guard" in keyed(rig)) == (set(), False)
+
+
 def test_a_linked_rig_gets_a_copy_that_does_not_take_the_selection(hero, walk, tmp_path):
     rigs.save(tmp_path / "lib.blend")
     bpy.ops.wm.read_homefile(use_empty=True)
