@@ -1,7 +1,7 @@
 """The mesh that a rig moves, as evidence: which bones carry it, and where it lies at rest."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Skin:
     """Vertices in the armature's space. A large mesh is sampled."""
     owners: Array
     """The bone that has most of each point's weight."""
+    bare: Mapping[str, Array] = field(default_factory=dict)
+    """For each mesh that has some, the numbers of sampled vertices with next to no weight."""
 
     def share(self, bones: Iterable[int]) -> float:
         return float(self.shares[list(bones)].sum())

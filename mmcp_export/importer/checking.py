@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from bpy.types import Object
 
-from ..findings import Finding, distance_text, info, warning
+from ..findings import Finding, distance_text, info, listed, warning
 from ..geometry import rotations
 from ..geometry.kinematics import joint_positions
 from ..geometry.rotations import Array, length, unit
 from ..motion.limbs import limbs_of
 from ..motion.planting import worst_slide
+from ..scene.strays import torn_meshes
 from .performances import Performance
 
 # In metres, on a character 1.8 m tall.
@@ -105,6 +107,16 @@ def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Fi
             )
         else:
             yield info("pins-met", message, bone=name, frame=place)
+
+
+def skin_findings(rig: Object, performance: Performance) -> Iterator[Finding]:
+    """For a take whose bones travel. A rig's own clips, played on the spot, hide this fault."""
+    character, root = performance.character, performance.motion.root
+    skin, travel = character.bones.skin, length(root - root[0]).max()
+    if skin and travel > character.height / 2 and (names := list(torn_meshes(rig, skin))):
+        message = f"Some vertices of {listed(names, 3)} have no weight, and stay behind."
+        cure = "Give them weights, or land the take again with {root_motion}."
+        yield warning("skin-left-behind", message, cure, use={"root_motion": "object"})
 
 
 def _foot_findings(shown: Shown) -> Iterator[Finding]:

@@ -182,6 +182,9 @@ class _Landing:
         world, basis = self._object(puppet, performance.frames)
         if mode != "hips":
             track = root_motion.ground_track(performance, rates.scene_fps(self.scene))
+        if mode in ("hips", "root"):
+            found = checking.skin_findings(self.rig, performance)
+            self.findings += [finding for finding in found if finding not in self.findings]
         if track and mode == "inplace":
             motion = root_motion.since_start(track).inverse().motion(performance.motion)
             performance = replace(performance, motion=motion, pins=[], steps={})

@@ -38,12 +38,15 @@ def read_skin(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int
     parts = list(_parts(rig, index, deforming))
     total = sum(len(part.mesh.vertices) for part in parts)
     weights, points, owners = np.zeros(len(index)), [], []
+    bare: dict[str, Array] = {}
     for part in parts:
         places = _places(part)
         count = max(len(places) * _MOST_VERTICES // total, _LEAST_OF_A_MESH)
         rows = _sample(places, count)
         own, found = _weights(part, rows, len(index))
         own *= len(places) / len(rows)
+        if (found == NONE).any():
+            bare[part.obj.name] = rows[found == NONE]
         for sign, twins in _sides(part, index):
             np.add.at(weights, twins, own)
             placed = _in_armature(places[rows] * sign, part, rig)
@@ -52,7 +55,7 @@ def read_skin(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int
             owners.append(twins[found[usable]])
     if not weights.any() or not sum(map(len, points)):
         return None
-    return Skin(weights / weights.sum(), np.concatenate(points), np.concatenate(owners))
+    return Skin(weights / weights.sum(), np.concatenate(points), np.concatenate(owners), bare)
 
 
 def _parts(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int]) -> Iterator[_Part]:
