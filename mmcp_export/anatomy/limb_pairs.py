@@ -21,6 +21,8 @@ _UPS = np.array(list(AXES.values())).T
 _SHORTEST_LEGS, _SHORTEST_ARMS, _CARRIED = 0.25, 0.2, 0.35
 # How well any pair stands that the mesh is seen to stand on.
 _SEEN_STANDING = 0.3
+# The share by which the lengths of a left and a right bone may differ.
+_SAME_BONE = 0.03
 
 
 @dataclass(frozen=True)
@@ -150,8 +152,13 @@ def solved(branches: Branches, pair: Pair, parts: tuple[str, ...]) -> Limbs:
     start = heads[[chain[0] for chain in pair.chains]].mean(axis=0)
     sides = [limb_of(branches, chain, parts, start) for chain in pair.chains]
     short, whole = sorted(sides, key=lambda limb: len(limb.chain))
+    if _holds_something(heads, whole, short):
+        upper, lower, end = (
+            whole.chain[short.chain.index(j)] for j in (short.upper, short.lower, short.end)
+        )
+        sides[sides.index(whole)] = Limb(whole.chain, upper, lower, end, short.misfit)
     # A limb that stops before its end is read like the other.
-    if whole.end != NONE and whole.chain.index(whole.end) == len(short.chain) > 1:
+    elif whole.end != NONE and whole.chain.index(whole.end) == len(short.chain) > 1:
         joints = (
             short.chain[whole.chain.index(j)] if j != NONE else j
             for j in (whole.upper, whole.lower)
@@ -159,6 +166,15 @@ def solved(branches: Branches, pair: Pair, parts: tuple[str, ...]) -> Limbs:
         sides[sides.index(short)] = Limb(short.chain, next(joints), next(joints))
     first, second = sides
     return Limbs(pair, (first, second), (heads[first.upper] + heads[second.upper]) / 2)
+
+
+def _holds_something(heads: Array, whole: Limb, short: Limb) -> bool:
+    """Whether a limb is its partner with more bones at the end, which only make it fit worse."""
+    count = len(short.chain)
+    if NONE in (short.lower, short.end) or count == len(whole.chain):
+        return False
+    a, b = (length(np.diff(heads[limb.chain[:count]], axis=0)) for limb in (whole, short))
+    return short.misfit < whole.misfit and bool(np.allclose(a, b, rtol=_SAME_BONE))
 
 
 def find_legs(branches: Branches, pairs: list[Pair], up: str) -> tuple[Pair, str] | None:

@@ -9,7 +9,7 @@ import pytest
 from mathutils import Matrix, Vector
 
 from ..character.test_characters import ROLES, roles_of
-from ..support import oracle, rigs
+from ..support import oracle, rigs, walks
 from ..support.rigs import human_layout, on_floor_root, reparented, without
 from ..support.skins import add_body, add_skinned, numbers, stretched
 
@@ -159,6 +159,22 @@ def test_a_human_with_one_hand_missing_is_a_human(scene, export, strict_server, 
     layout = {n: bone for n, bone in layout.items() if not (n.startswith(gone) and n[-1] == "R")}
     names = None if named else numbers(layout)
     assert_right(add_skinned(layout, names=names), export, strict_server, layout, names)
+
+
+@pytest.mark.parametrize("side", [".L", ".R"])
+@pytest.mark.parametrize(("count", "size"), [(2, 0.15), (2, 0.25), (2, 0.3), (3, 0.2), (3, 0.4)])
+def test_an_arm_that_holds_a_prop_is_read_like_the_other(scene, side, count, size):
+    layout = human_layout()
+    parent, (_, wrist, head) = "Hand" + side, layout["Hand" + side]
+    step = (Vector(head) - Vector(wrist)).normalized() * size
+    for n in range(count):
+        layout[f"Prop{n}"] = parent, Vector(head) + n * step, Vector(head) + (n + 1) * step
+        parent = f"Prop{n}"
+    names = numbers(layout)
+    cast = walks.cast_of(add_skinned(layout, names=names))
+    for role, bone in (("upper_arm", "UpperArm"), ("forearm", "Forearm"), ("hand", "Hand")):
+        found = cast.get(f"left_{role}"), cast.get(f"right_{role}")
+        assert found == (names[f"{bone}.L"], names[f"{bone}.R"])
 
 
 @pytest.mark.parametrize("turn", [0, math.pi])
