@@ -76,11 +76,12 @@ def test_a_fresh_character_walks_and_the_viewport_redraws_meanwhile(
         shown.show_sidebar()
         shown.click_in_sidebar(0.5, window.PROMPT)
         shown.hands("type walks", "key Return")
-        shown.press_generate()
-        until(shown, WAITING)
-        before = shown.do("result = len(redraws)")
-        shown.capture(tmp_path / "waiting.png")
-        assert shown.do(f"result = len(redraws) > {before}, bool({WAITING})") == [True, True]
+        with servers.holding(backbone):
+            shown.press_generate()
+            until(shown, WAITING)
+            before = shown.do("result = len(redraws)")
+            shown.capture(tmp_path / "waiting.png")
+            assert shown.do(f"result = len(redraws) > {before}, bool({WAITING})") == [True, True]
         until(shown, "len(hero().mmcp.takes)")
         assert (shown.do(f"result = way({foot!r})") > 1, shown.do("result = children()")) == (
             True,
@@ -94,21 +95,21 @@ def test_a_fresh_character_walks_and_the_viewport_redraws_meanwhile(
 
 
 def test_cancel_undo_keep_and_discard(blender, user, model, tmp_path):
-    model.backbone.seconds = 4
     facts = "result = len(hero().mmcp.takes), round(way('Hips'), 1)"
     with studio(blender, user, tmp_path, model.url) as shown:
         add_hero(shown)
-        shown.press_generate()
-        until(shown, WAITING)
-        shown.click_in_sidebar(0.84, window.GENERATE)
-        assert shown.do("result = len(jobs.running), children()") == [0, 0]
-        assert shown.do(facts) == [0, 0]
+        with servers.holding(model.backbone):
+            shown.press_generate()
+            until(shown, WAITING)
+            shown.click_in_sidebar(0.84, window.GENERATE)
+            assert shown.do("result = len(jobs.running), children()") == [0, 0]
+            assert shown.do(facts) == [0, 0]
 
-        shown.do("hero().mmcp.samples = 3; bpy.ops.ed.undo_push()")
-        shown.press_generate()
-        until(shown, WAITING)
-        shown.hands("mousemove 300 300", "key ctrl+z")
-        assert shown.do("result = hero().mmcp.samples, len(jobs.running)") == [1, 1]
+            shown.do("hero().mmcp.samples = 3; bpy.ops.ed.undo_push()")
+            shown.press_generate()
+            until(shown, WAITING)
+            shown.hands("mousemove 300 300", "key ctrl+z")
+            assert shown.do("result = hero().mmcp.samples, len(jobs.running)") == [1, 1]
         until(shown, "len(hero().mmcp.takes)")
         assert shown.do(facts) == [3, 2.2]
         shown.hands("key ctrl+z")

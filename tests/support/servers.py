@@ -134,10 +134,13 @@ class OpenServer(Echo):
     def __init__(self, spec, turns, root, seconds=0):
         super().__init__(spec)
         self.turns, self.root, self.seconds, self.requests = turns, root, seconds, []
+        self.holds = False
 
     async def generate(self, request):
         self.requests.append(request)
         await asyncio.sleep(self.seconds)
+        while self.holds:
+            await asyncio.sleep(0.05)
         if self.faults:
             raise self.faults.pop(0)
         assert all(constraint.type != "effector_target" for constraint in request.constraints)
@@ -151,6 +154,16 @@ class OpenServer(Echo):
         return MotionResult(
             np.array([self.turns[rows]] * count, np.float32), np.array(roots, np.float32)
         )
+
+
+@contextmanager
+def holding(backbone):
+    """It answers nothing meanwhile, however slow the machine is."""
+    backbone.holds = True
+    try:
+        yield
+    finally:
+        backbone.holds = False
 
 
 def replaying(shared, answer):
