@@ -56,6 +56,8 @@ class Casting:
         self.floor_root = self._floor_root()
         self.carrier = self._carrier()
         self._cast_ik()
+        self.aimed = self._cast_aims()
+        """The bones that are keyed themselves, and also look at a control."""
         self._cast_limb_chains()
         self._cast_the_rest()
 
@@ -145,6 +147,17 @@ class Casting:
                 leader = next(bone for bone in ik.chain if bone in self.led)
                 self.parts.setdefault(ik.target, Part(leader, moves=True, slack=self._slack(ik)))
 
+    def _cast_aims(self) -> set[int]:
+        """What a bone looks at goes with it, so that it looks where the take has it."""
+        aimed = set()
+        for bone in (bone for bone in self.led if bone in self.turned):
+            for target in self.mechanism.looked_at(bone):
+                moved = self.moved.get(target, set())
+                if target in moved and moved.isdisjoint(self.led) and target not in self.parts:
+                    self.parts[target] = Part(bone, turns=False, moves=True)
+                    aimed.add(bone)
+        return aimed
+
     def _slack(self, ik: Ik) -> tuple[float, ...]:
         if ik.target in self.character.columns:
             return (0.0, 0.0, 0.0)
@@ -205,7 +218,7 @@ class Casting:
 
     def _cast_the_rest(self) -> None:
         """Each other bone gets the control that turns it and least else."""
-        in_ik = {bone for ik in self.mechanism.iks for bone in ik.chain}
+        in_ik = {bone for ik in self.mechanism.iks for bone in ik.chain} | self.aimed
         long_bones = self._ends("thigh", "shin", "upper_arm", "forearm")
         for bone in self.led:
             own = [c for c, part in self.parts.items() if part.leader == bone and part.turns]
@@ -242,11 +255,15 @@ class Casting:
             and (turned.isdisjoint(above) or (waist and head not in turned))
         ]
 
+        # How far limbs in IK swing depends on where their targets hang, so the trunk ignores them.
+        trunk = led - {b for limb in self._limbs for b in self._below(columns[limb.upper])}
+        counted = trunk if bone in trunk else led
+
         def rank(control: int) -> tuple[int, ...]:
             gap = length(self.bones.heads[control] - self.bones.heads[bone]) > self._near
             hidden = not self.mechanism.is_shown(control)
             return (
-                len(self.trials.swung_by(control) & led),
+                len(self.trials.swung_by(control) & counted),
                 hidden,
                 bool(gap),
                 -len(self.turned[control]),

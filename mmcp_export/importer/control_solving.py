@@ -84,7 +84,7 @@ class Solver:
         )
         self._heads = dict(zip(poses.bones, poses.heads.swapaxes(0, 1), strict=True))
         count, self._neutral = len(poses.turns), casting.trials.neutral
-        self._in_ik = {bone for ik in self.mechanism.iks for bone in ik.chain}
+        self._in_ik = {bone for ik in self.mechanism.iks for bone in ik.chain} | casting.aimed
         self._carriers = {control: self._carrier_of(control) for control in parts}
         self._order = (
             Tree([NONE] * len(self.bones.names), sorted(parts)).moved(self._carriers).order

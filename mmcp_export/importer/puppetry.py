@@ -1,11 +1,10 @@
 """Find the keys that make a rig perform: on its bones, on its controls, or with constraints off."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..findings import Finding, distance_text, info, listed, warning
+from ..findings import Finding, distance_text, info, listed
 from ..geometry.rotations import Array
 from ..motion.limbs import limbs_of
 from ..motion.placing import Placement
@@ -28,7 +27,6 @@ _SETTLING_PASSES = 4
 _GOOD_DEGREES = 2.4
 # A turn that is off by more was not performed.
 _MOST_TWIST = 10.0
-_OUTSIDE_THE_TAKE = "Outside the take they work as before."
 
 
 class Unmovable(Exception):
@@ -232,8 +230,13 @@ class Puppet:
             solver.correct(samples.pose[:, :count])
             if stalled and not solver.folded:
                 break
-        finding = self._forced_finding(forced, before) if before else self._controls_finding(solver)
-        return Keyed(*best, self._cast, checking.OFF, (finding, *self._released_findings()))
+        if before:
+            ruled = [b for b in self._led if b in forced and any(mechanism.constraints_on(b))]
+            finding = forcing.forced_finding(mechanism, ruled, before, self._ends)
+        else:
+            finding = self._controls_finding(solver)
+        findings = finding, *forcing.released_findings(self._released)
+        return Keyed(*best, self._cast, checking.OFF, findings)
 
     @property
     def _ends(self) -> list[int]:
@@ -253,28 +256,6 @@ class Puppet:
                 f' IK cannot fold "{name}" far enough on {frames.sum()} frames, and is off there.'
             )
         return info("controls-keyed", message)
-
-    def _released_findings(self) -> Iterator[Finding]:
-        if names := list(dict.fromkeys(key.group for key in self._released)):
-            message = (
-                f"The take turns off the constraints that tie {listed(names)} to other objects."
-            )
-            yield warning("constraints-off", message, _OUTSIDE_THE_TAKE, bone=names[0])
-
-    def _forced_finding(self, forced: set[int], before: Shown) -> Finding:
-        names = self.mechanism.bones.names
-        ruled = [
-            names[b]
-            for b in self._led
-            if b in forced and next(self.mechanism.constraints_on(b), None)
-        ]
-        gap = before.worst(self._cast) * self.character.height / 1.8
-        message = (
-            f"Through its constraints the rig is up to {distance_text(gap)} from the take, so the "
-            f"take keys the bones themselves, and turns off those of {listed(ruled, 3)}."
-        )
-        bone = ruled[0] if ruled else None
-        return warning("constraints-off", message, _OUTSIDE_THE_TAKE, bone=bone)
 
 
 def led_bones(performance: Performance, mechanism: Mechanism) -> list[int]:

@@ -13,6 +13,7 @@ from . import actions
 
 _TRANSFORMS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 _INNER = ("DEF-", "ORG-", "MCH-", "VIS_")
+_TRACKING = ("DAMPED_TRACK", "TRACK_TO", "LOCKED_TRACK")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,11 @@ class Mechanism:
             acts = self.is_switched(constraint) or (constraint.enabled and constraint.influence)
             if constraint.is_valid and acts:
                 yield constraint
+
+    def looked_at(self, bone: int) -> list[int]:
+        """The rig's own bones that it points at, through tracking constraints."""
+        aims: list[Any] = [c for c in self.constraints_on(bone) if c.type in _TRACKING]
+        return [t for aim in aims if (t := self._own(aim.target, aim.subtarget)) != NONE]
 
     def is_switched(self, constraint: Constraint) -> bool:
         paths = {constraint.path_from_id(name) for name in ("influence", "mute", "enabled")}

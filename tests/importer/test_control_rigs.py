@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 import pytest
+from walker import t_pose
 
 from mmcp_export.formats import opening
 from mmcp_export.scene import actions, takes
@@ -200,6 +201,54 @@ def test_a_control_that_is_tied_to_an_object_is_freed_for_the_take_alone(
     assert_alike(ours, plain)
     assert not any(name.startswith(("DEF-", "ORG-", "MCH-")) for name in keyed(rig))
     assert (oracle.furthest(oracle.shown(rig, 50), rest) < 1e-5, tie.influence) == (True, 1)
+
+
+def test_rigify_performs_with_targets_and_poles_that_have_no_parent(rigify, export, tmp_path):
+    rig, (turns, root) = rigify("basic_human"), walks.walk(30)[:2]
+    spine = [n for n, joint in enumerate(t_pose()["joints"]) if "Back" in joint["name"]]
+    turns[:, spine] = walks.about(0, np.linspace(0, 0.3, 30))[:, None]
+    bow, cast = walks.write_answer(tmp_path / "bow.gltf", turns, root), walks.cast_of(rig)
+    plain = performed(plain_twin(rig, export), cast, bow)[0]
+    for bone in (bone for bone in rig.pose.bones if "pole_vector" in bone):
+        bone["IK_parent"], bone["pole_parent"] = 0, 0
+        bone["pole_vector"] = type(bone["pole_vector"])(1)
+    rig.update_tag()
+    ours, found = performed(rig, cast, bow)
+    assert (walks.warned(found), {"spine_fk", "spine_fk.001"} <= keyed(rig)) == (set(), True)
+    assert_alike(ours, plain)
+
+
+def head_turns(rig):
+    turns = []
+    for frame in range(1, 31, 3):
+        oracle.go_to(frame)
+        shown = rig.evaluated_get(bpy.context.evaluated_depsgraph_get())
+        turns.append(np.array(shown.pose.bones["Head"].matrix.to_3x3()))
+    return np.array(turns)
+
+
+@pytest.mark.parametrize("parent", ["root", "Chest", None])
+def test_the_control_that_the_head_looks_at_goes_with_it(scene, walk, parent):
+    layout = rigs.on_floor_root(human_layout())
+    twin = rigs.add_rig(layout, "Twin")
+    rig = rigs.add_rig(layout | {"Look": (parent, (0, -1, 1.58), (0, -1, 1.7))})
+    rig.data.bones["Look"].use_deform = False
+    look = rig.pose.bones["Head"].constraints.new("DAMPED_TRACK")
+    look.target, look.subtarget, look.track_axis = rig, "Look", "TRACK_Z"
+    performed(twin, {"head": "Head"}, walk)
+    assert walks.warned(performed(rig, {"head": "Head"}, walk)[1]) == set()
+    assert "Look" in keyed(rig)
+    assert head_turns(rig) == pytest.approx(head_turns(twin), abs=0.01)
+
+
+def test_ik_is_really_off_under_the_itasc_solver(scene, walk):
+    twin, rig = rigs.add_rig(human_layout(), "Twin"), rigs.add_rig(human_layout())
+    reach = rig.pose.bones["Shin.L"].constraints.new("IK")
+    reach.target, reach.chain_count = rigs.add_object("Foot", location=(0.1, 0, 0.09)), 2
+    rig.pose.ik_solver, cast = "ITASC", walks.cast_of(twin)
+    ours, found = performed(rig, cast, walk)
+    assert walks.warned(found) == {"constraints-off"}
+    assert_alike(ours, performed(twin, cast, walk)[0], metres=0.001)
 
 
 def test_a_skinned_bone_that_the_rigging_already_carries_is_not_keyed(scene, walk):
