@@ -33,7 +33,8 @@ from mmcp_export.formats import opening  # noqa: E402
 from mmcp_export.importer.pipeline import Destination, bring_in  # noqa: E402
 from mmcp_export.protocol.files import write_text  # noqa: E402
 from mmcp_export.scene import takes  # noqa: E402
-from mmcp_export.ui import drawing, results, session  # noqa: E402
+from mmcp_export.ui import results, session  # noqa: E402
+from mmcp_export.ui.overlays import drawing  # noqa: E402
 
 OPERATORS: Any = bpy.ops
 CONTEXT: Any = bpy.context

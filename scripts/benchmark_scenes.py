@@ -10,7 +10,7 @@ from example import add_mannequin, add_object, add_rig, human_layout
 
 from mmcp_export.formats import opening
 from mmcp_export.geometry import rotations
-from mmcp_export.scene import keying
+from mmcp_export.scene.animation import keying
 
 
 def animated_rig(bones: int, frames: int) -> Any:

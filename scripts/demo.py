@@ -11,7 +11,7 @@ if __name__ == "__main__":
     from example import add_shot
 
     from mmcp_export.cli import main, terminal
-    from mmcp_export.scene import properties
+    from mmcp_export.scene.settings import properties
 
     folder = Path(sys.argv[1] if sys.argv[1:] else "out")
     folder.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..findings import error, refusal
-from ..protocol.children import child_command, child_environment
+from ..protocol.processes import child_command, child_environment
 from . import worker
 from .inputs import Source
 from .options import Options

@@ -7,13 +7,14 @@ from pathlib import Path
 import bpy
 from bpy.types import Object
 
+from ..character.frame_range import MAX_FRAMES
 from ..character.stored_settings import stored_settings
-from ..character.timeline import MAX_FRAMES
 from ..export import pipeline
 from ..findings import Finding, Refusal, info, listed, refusal, warning
 from ..formats import opening
-from ..scene import actions, armature, clips
-from ..scene.stage import Progress
+from ..scene import armature
+from ..scene.animation import actions, clips
+from ..scene.evaluation.evaluator import Progress
 from .options import Options
 from .report import Item, Result
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..motion.limbs import limbs_of
 from ..motion.placing import Placement
 from ..motion.retarget import Retarget
+from ..motion.two_bone_ik import limbs_of
 from .character import Character, Poses
 
 # In hip heights: feet this near a floor are on it, and the highest jump above one.

@@ -9,8 +9,8 @@ from ..geometry import routes
 from ..geometry.axes import Space
 from ..geometry.rotations import Array, unit
 from ..geometry.routes import Route
+from .frame_range import Timeline
 from .settings import Settings, Waypoint
-from .timeline import Timeline
 
 
 def curve_route(line: Array, space: Space, count: int, settings: Settings, heading: float) -> Route:

@@ -13,7 +13,7 @@ from ..protocol.json_input import parse_json
 from ..protocol.request import JsonObject
 from ..protocol.validation.fields import GUIDANCE_WEIGHTS
 from ..scene.lookup import typed
-from ..scene.properties import VERSION, MMCP_PG_block, Stored, settings_of
+from ..scene.settings.properties import VERSION, MMCP_PG_block, Stored, settings_of
 from .settings import Block, Pin, Settings, Waypoint, frame_list
 
 

@@ -12,7 +12,7 @@ from ..findings import Finding, Refusal, failed, refusal
 from ..formats import blend
 from ..generation import delivery
 from ..generation.exchange import Exchange
-from ..generation.orders import Order, order_for
+from ..generation.pending import Order, order_for
 from ..protocol.files import check_writable, write_text
 from ..scene import armature, current
 from . import terminal

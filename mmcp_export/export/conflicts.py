@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..character.character import Character
-from ..character.timeline import Timeline
+from ..character.frame_range import Timeline
 from ..findings import Finding, distance_text, warning
 from ..geometry.rotations import Array, length
 from ..motion.planting import Track

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..character.parts import Part
+from ..character.partial_range import Part
 from ..geometry.kinematics import Motion
 from ..geometry.routes import Route
 from .shot import Keys, Segment, Shot

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..character.timeline import timeline_of
+from ..character.frame_range import timeline_of
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..scene import actions, takes
-from ..scene.stage import staged
+from ..scene import takes
+from ..scene.animation import actions
+from ..scene.evaluation.evaluator import staged
 from . import key_frames
 from .preview import Glance
 

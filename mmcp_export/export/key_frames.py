@@ -5,8 +5,8 @@ from bpy.types import Object, Scene
 
 from ..anatomy.proportions import Body
 from ..character.character import Poses
+from ..character.frame_range import Timeline
 from ..character.settings import Settings
-from ..character.timeline import Timeline
 from ..findings import Finding, info, warning
 from ..geometry import rotations
 from ..geometry.heading import body_heading
@@ -14,7 +14,7 @@ from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
 from ..motion.placing import Placement
-from ..scene import actions
+from ..scene.animation import actions
 from .shot import Keys
 
 _WIDEN = "Widen the range, if they are wanted."

@@ -16,10 +16,10 @@ from ..geometry.heading import heading_of
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
 from ..motion.curves import motion_between
-from ..motion.limbs import Limb, limb_ending_in
 from ..motion.placing import Placement
 from ..motion.planting import Track
 from ..motion.thinning import telling_frames
+from ..motion.two_bone_ik import Limb, limb_ending_in
 from .shot import Keys, Shot
 
 _SECONDS_APART = 0.4

@@ -12,11 +12,11 @@ from bpy.types import Object, Scene
 
 from ..character import mapping
 from ..character.character import Character
-from ..character.parts import Part
-from ..character.presence import without_departed
+from ..character.deleted_objects import without_departed
+from ..character.frame_range import Timeline, timeline_of
+from ..character.partial_range import Part
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
-from ..character.timeline import Timeline, timeline_of
 from ..findings import Finding, Refusal, failed, info, refusal, warning
 from ..geometry.routes import Route
 from ..protocol.capabilities import Limits, Model
@@ -25,12 +25,12 @@ from ..protocol.json_output import render, sent_size
 from ..protocol.quirks import quirks_of
 from ..protocol.validation.documents import validate
 from ..scene import armature, rates
-from ..scene.stage import Progress
+from ..scene.evaluation.evaluator import Progress
 from . import cutting, limits, model_skeleton, server_timing
 from .conflicts import Conflicts
-from .references import read_shot
 from .request_json import request_for
 from .shot import Shot
+from .shot_reading import read_shot
 
 
 @dataclass

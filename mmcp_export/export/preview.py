@@ -10,19 +10,21 @@ from bpy.types import Depsgraph, Object, Scene
 from ..anatomy.bones import Bones
 from ..character import mapping, root_path
 from ..character.character import Character, space_of
-from ..character.direction import directing_objects
-from ..character.presence import without_departed
+from ..character.deleted_objects import without_departed
+from ..character.frame_range import timeline_of
+from ..character.path_and_pins import directing_objects
+from ..character.rest_pose import may_need_standing_up, staged_at_rest
 from ..character.settings import Settings
-from ..character.staging import may_need_standing_up, staged_at_rest
 from ..character.stored_settings import stored_settings
-from ..character.timeline import timeline_of
 from ..findings import Refusal, refusal
 from ..geometry.axes import nearest_axis
 from ..geometry.rotations import Array, determinant, length, unit
 from ..geometry.routes import Route
 from ..protocol.capabilities import Model
-from ..scene import armature, lookup, rates, shapes, takes, unkeyed
-from ..scene.unkeyed import Change
+from ..scene import armature, lookup, rates, takes
+from ..scene.animation import unkeyed
+from ..scene.animation.unkeyed import Change
+from ..scene.meshes import curves
 from .pipeline import Outcome
 
 _MOST_ROUTE_POINTS = 120
@@ -173,7 +175,7 @@ class Previewer:
             timeline = timeline_of(rig, scene, now.settings)
             if settings.path == "curve":
                 curve = lookup.named_object(settings.curve, "the path").evaluated_get(graph)
-                if (line := shapes.bare_line(curve)) is not None:
+                if (line := curves.bare_line(curve)) is not None:
                     count = min(timeline.count, _MOST_ROUTE_POINTS)
                     route = root_path.curve_route(line, space, count, settings, now.heading)
                     frames = np.linspace(0, timeline.count - 1, count).round().astype(int)

@@ -8,9 +8,9 @@ from bpy.types import Scene
 
 from ..character import diagnosis
 from ..character.character import Character, Poses
-from ..character.direction import Direction
+from ..character.frame_range import Timeline, check_work
+from ..character.path_and_pins import Direction
 from ..character.settings import Block
-from ..character.timeline import Timeline, check_work
 from ..findings import Finding, refusal, warning
 from ..geometry import routes
 from ..geometry.axes import SWAP
@@ -19,8 +19,8 @@ from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
 from ..scene import armature, lookup
-from ..scene.ground import ground_below
-from ..scene.stage import Progress, Stage
+from ..scene.evaluation.evaluator import Progress, Stage
+from ..scene.meshes.ground import ground_below
 from . import key_frames, mismatch, segments
 from .shot import Clip, Segment, Shot
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from ..character.frame_range import Timeline
 from ..character.settings import Block
-from ..character.timeline import Timeline
 from ..findings import Finding, info, refusal, warning
 from ..protocol import video
 from ..protocol.json_input import read_bytes

@@ -13,7 +13,7 @@ from bpy.types import ID
 
 from ..findings import Finding, info, listed, refusal, warning
 from ..protocol.files import cannot_write, is_same_file, replacing
-from ..scene import properties
+from ..scene.settings import properties
 
 # Blender keeps these without users, or makes them anew.
 _OWN_UPKEEP = ("Library", "Screen", "WorkSpace", "WindowManager", "Scene", "Key")

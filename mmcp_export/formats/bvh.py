@@ -14,7 +14,8 @@ from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
 from ..protocol.file_names import unicode_name
 from ..protocol.json_input import read_bytes
-from ..scene import armature, building, current, keying, rates
+from ..scene import armature, building, current, rates
+from ..scene.animation import keying
 from .bvh_text import Joint, parse
 
 _NO_LENGTH, _STUB = 0.001, 0.1

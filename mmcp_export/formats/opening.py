@@ -7,7 +7,8 @@ import bpy
 
 from ..findings import Finding, Refusal, refusal
 from ..protocol.files import cannot_read
-from ..scene import current, properties
+from ..scene import current
+from ..scene.settings import properties
 from . import blend, bvh, fbx, gltf
 from .takes import Takes
 

@@ -9,7 +9,8 @@ from bpy.types import Action, FCurve, Scene
 
 from ..findings import Finding, info
 from ..geometry.rotations import Array
-from ..scene import actions, clips, rates
+from ..scene import rates
+from ..scene.animation import actions, clips
 from ..scene.armature import armatures_in
 
 # A key this near a whole frame is on it.

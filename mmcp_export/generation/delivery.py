@@ -15,9 +15,9 @@ from ..importer.answers import answers_of
 from ..protocol import answer
 from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
-from ..scene import armature, borrowing, building, takes
-from ..scene.properties import settings_of
-from .orders import Order
+from ..scene import armature, building, takes, temporary
+from ..scene.settings.properties import settings_of
+from .pending import Order
 
 _Block = TypeVar("_Block", bound=ID)
 
@@ -63,7 +63,7 @@ def _land(order: Order, reply: Any, findings: list[Finding]) -> None:
     rig, scene = with_uid(bpy.data.objects, order.rig), with_uid(bpy.data.scenes, order.scene)
     if not (rig and scene and rig in armature.armatures_in(scene.objects)):
         raise refusal("character-changed", f'"{order.name}" is no longer in the scene.')
-    with borrowing.out_of_edit_mode(armature.data_of(rig).is_editmode):
+    with temporary.out_of_edit_mode(armature.data_of(rig).is_editmode):
         if not order.brief.bones.is_like(armature.read_bones(rig, skinned=False)):
             raise refusal("character-changed", f'The bones of "{rig.name}" have been edited.')
         reviewed = (take.action for take in settings_of(rig).takes if take.action)

@@ -12,7 +12,7 @@ from ..protocol.capabilities import Capabilities
 from ..protocol.request import batch_of
 from ..protocol.server import Call, Server
 from ..protocol.validation.documents import batch_limits
-from .orders import Order
+from .pending import Order
 
 _POLL_SECONDS = 0.01
 

@@ -10,10 +10,10 @@ from ..findings import Finding, distance_text, info, listed, warning
 from ..geometry import rotations
 from ..geometry.kinematics import joint_positions
 from ..geometry.rotations import Array, length, unit
-from ..motion.limbs import limbs_of
 from ..motion.planting import worst_slide
-from ..scene.strays import torn_meshes
-from .performances import Performance
+from ..motion.two_bone_ik import limbs_of
+from ..scene.meshes.unweighted import torn_meshes
+from .fitting import Performance
 
 # In metres, on a character 1.8 m tall.
 EXACT, CLOSE, OFF = 0.001, 0.01, 0.04

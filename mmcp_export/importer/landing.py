@@ -12,16 +12,18 @@ from ..findings import Finding, info, listed, warning
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
-from ..scene import actions, armature, building, keying, lookup, rates, takes
-from ..scene.keying import Channel
-from ..scene.mechanism import Mechanism
-from ..scene.rehearsal import Rehearsal, rehearsing
-from . import checking, finishing, root_motion, splicing
+from ..scene import armature, building, lookup, rates, takes
+from ..scene.animation import actions, keying
+from ..scene.animation.keying import Channel
+from ..scene.evaluation.key_evaluator import Rehearsal, rehearsing
+from ..scene.rig_graph import Mechanism
+from . import checking
 from .answers import Answer
-from .briefs import Brief
-from .performances import Fitting, Performance, on_scene_frames
-from .puppetry import Keyed, Puppet, Unmovable, led_bones
-from .rigs import plain_rig
+from .baking import finishing, root_motion, splicing
+from .baking.baker import Keyed, Puppet, Unmovable, led_bones
+from .fitting import Fitting, Performance, on_scene_frames
+from .plain_rigs import plain_rig
+from .snapshot import Brief
 
 
 @dataclass(frozen=True)

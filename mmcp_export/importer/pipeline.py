@@ -9,7 +9,7 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
-from ..character.parts import read_part
+from ..character.partial_range import read_part
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, info, refusal
@@ -19,13 +19,13 @@ from ..protocol.file_names import request_stem, unicode_name
 from ..protocol.json_input import STANDARD_INPUT, read_bytes
 from ..protocol.validation.documents import batch_items, is_batch, require_valid
 from ..scene import armature, building, takes
-from ..scene.properties import settings_of
+from ..scene.settings.properties import settings_of
 from . import landing
 from .answers import answers_of
-from .briefs import brief_for
 from .landing import Label
+from .plain_rigs import rig_for
 from .requests import RequestImport
-from .rigs import rig_for
+from .snapshot import brief_for
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 from bpy.types import Object, Scene
 from numpy.typing import ArrayLike
 
-from ..character.staging import start_of
+from ..character.frame_range import Timeline
+from ..character.rest_pose import start_of
 from ..character.stored_settings import stored_settings
-from ..character.timeline import Timeline
 from ..findings import Finding, info, refusal, warning
 from ..geometry import rotations
 from ..geometry.axes import SWAP, nearest_axis
@@ -25,9 +25,10 @@ from ..protocol.file_names import safe_name
 from ..protocol.files import replacing
 from ..protocol.request import JsonObject, Request, frame_rate, segment_frames, total_frames
 from ..protocol.validation.documents import ASSUMED_FPS
-from ..scene import actions, building, keying, lookup, rates
-from ..scene.properties import MMCP_PG_block, Stored, settings_of
-from .rigs import rig_for
+from ..scene import building, lookup, rates
+from ..scene.animation import actions, keying
+from ..scene.settings.properties import MMCP_PG_block, Stored, settings_of
+from .plain_rigs import rig_for
 
 _KINDS = {"motion_reference": "REFERENCE", "video_reference": "VIDEO"}
 _MOST_SEED = 2**31 - 1

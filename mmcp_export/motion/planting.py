@@ -14,7 +14,7 @@ from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length
 from .contacts import planted
 from .curves import ease, eased_outward, envelope, runs, smoothed
-from .limbs import Limb, limb_ending_in, limbs_of
+from .two_bone_ik import Limb, limb_ending_in, limbs_of
 
 # In seconds: how long a correction fades, the pelvis sinks, a foot rolls, and a knee eases.
 _FADE, _SINK, _ROLL, _KNEE = 0.35, 0.25, 0.15, 0.08

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..findings import Finding, Refusal, error, refusal, warning
-from . import addresses, network_child
+from . import addresses, http_worker
 from .addresses import TOKEN_VARIABLE
 
 DEFAULT_TIMEOUT = 600.0
@@ -126,7 +126,7 @@ class Call:
         try:
             (self._folder / "order").write_text(json.dumps(order))
             with (self._folder / "log").open("wb") as log:
-                line = [sys.executable, "-P", "-B", network_child.__file__, str(self._folder)]
+                line = [sys.executable, "-P", "-B", http_worker.__file__, str(self._folder)]
                 self._process = subprocess.Popen(
                     line, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
                 )

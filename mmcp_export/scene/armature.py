@@ -12,7 +12,7 @@ from ..anatomy.roles import ROLES
 from ..findings import listed, refusal
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
-from .skins import read_skin
+from .meshes.skins import read_skin
 
 MAX_BONES = 20_000
 UNITLESS = "mmcp_unitless"

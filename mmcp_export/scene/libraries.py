@@ -6,7 +6,7 @@ import bpy
 from bpy.types import ID, Object
 
 from ..findings import Finding, info, listed, refusal
-from . import actions
+from .animation import actions
 
 
 def findings_for(rig: Object, others: Iterable[ID], replaced: str) -> list[Finding]:

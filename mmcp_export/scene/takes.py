@@ -9,9 +9,10 @@ import bpy
 import numpy as np
 from bpy.types import Action, Object
 
-from . import actions, borrowing, current, keying, underlay
+from . import current, temporary, underlay
+from .animation import actions, keying
 from .armature import scene_of
-from .properties import Stored, settings_of
+from .settings.properties import Stored, settings_of
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def set_aside(rig: Object, instead: Action | None = None) -> Iterator[None]:
     if playing(rig) is None:
         yield
         return
-    with borrowing.playing(rig, instead, alone=False):
+    with temporary.playing(rig, instead, alone=False):
         yield
 
 

@@ -13,9 +13,10 @@ import bpy
 import numpy as np
 from bpy.types import Action, AnimData, NlaStrip, NlaTrack, Object, Scene
 
-from . import actions, borrowing, keying
+from . import temporary
+from .animation import actions, keying
 from .armature import data_of
-from .properties import settings_of
+from .settings.properties import settings_of
 
 _PLAYBACK = {
     "action_blend_type": "REPLACE",
@@ -32,7 +33,7 @@ def lay(rig: Object) -> None:
     stored, had = settings_of(rig), rig.animation_data is not None
     data = rig.animation_data or rig.animation_data_create()
     assert data
-    borrowing.leave_tweak_mode(data)
+    temporary.leave_tweak_mode(data)
     tracks = list(data.nla_tracks)
     solo = next((track for track in tracks if track.is_solo and data.use_nla), None)
     state: dict[str, Any] = {name: getattr(data, name) for name in _PLAYBACK}
@@ -100,7 +101,7 @@ def _unkeyed_values(rig: Object) -> Action | None:
     made = (take.action for take in settings_of(rig).takes if take.action)
     curves = [c for action in made for c in actions.curves_of(action, actions.first_slot(action))]
     channels = []
-    for channel, value in borrowing.channels(rig, curves):
+    for channel, value in temporary.channels(rig, curves):
         values = np.array(value, float).reshape(1, -1)
         values[0, [index for index in range(values.size) if (channel.path, index) in keyed]] = (
             np.nan
@@ -125,7 +126,7 @@ def lift(rig: Object) -> None:
         stored.review, stored.own_action = "", None
     if not state or data is None:
         return
-    borrowing.leave_tweak_mode(data)
+    temporary.leave_tweak_mode(data)
     if state.get("rest"):
         data_of(rig).pose_position = "REST"
     if is_ours:
@@ -154,9 +155,9 @@ def lift(rig: Object) -> None:
 def _restore(rig: Object, base: Action) -> None:
     curves = actions.curves_of(base, actions.first_slot(base))
     held = {(curve.data_path, curve.array_index): curve.evaluate(1) for curve in curves}
-    for channel, value in borrowing.channels(rig, curves):
+    for channel, value in temporary.channels(rig, curves):
         with suppress(AttributeError, TypeError):
-            channel.set(borrowing.like(value, channel.path, held))
+            channel.set(temporary.like(value, channel.path, held))
 
 
 def settle(rig: Object, scene: Scene) -> None:

@@ -6,31 +6,24 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from ..scene import properties
-from . import (
+from ..scene.settings import properties
+from . import jobs, panels, preferences, results, session, sliced_work
+from .operators import (
     checking,
     directing,
     editing,
     exporting,
     generating,
-    ghosts,
     importing,
-    jobs,
     models,
-    overlay,
-    panels,
-    preferences,
-    results,
     reviewing,
-    session,
-    timeline,
-    working,
 )
+from .overlays import ghosts, timeline, viewport
 
 _CLASSES: tuple[Any, ...] = (
     *preferences.CLASSES,
     *session.CLASSES,
-    *working.CLASSES,
+    *sliced_work.CLASSES,
     *exporting.CLASSES,
     *importing.CLASSES,
     *generating.CLASSES,
@@ -65,7 +58,7 @@ def register() -> None:
     for name, handler in _HANDLERS:
         getattr(bpy.app.handlers, name).append(persistent(handler))
     session.register()
-    overlay.register()
+    viewport.register()
     timeline.register()
     bpy.types.TOPBAR_MT_file_export.append(exporting.menu_entry)
     bpy.types.TOPBAR_MT_file_import.append(importing.menu_entry)
@@ -87,14 +80,14 @@ def unregister() -> None:
     if not _commands:
         return
     jobs.stop_all()
-    working.unregister()
+    sliced_work.unregister()
     ghosts.forget()
     results.forget()
     bpy.utils.unregister_cli_command(_commands.pop())
     bpy.types.TOPBAR_MT_file_import.remove(importing.menu_entry)
     bpy.types.TOPBAR_MT_file_export.remove(exporting.menu_entry)
     timeline.unregister()
-    overlay.unregister()
+    viewport.unregister()
     session.unregister()
     for name, handler in _HANDLERS:
         if handler in (handlers := getattr(bpy.app.handlers, name)):

@@ -5,7 +5,7 @@ from typing import Any
 from bpy.types import EnumProperty
 
 from ..findings import Finding, refusal
-from ..scene.properties import Stored
+from ..scene.settings.properties import Stored
 
 
 def known(finding: Finding) -> tuple[str, Any] | None:

@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Context, LayerObjects, Object, Operator
 
 from ..scene import armature, current
-from ..scene.properties import settings_of
+from ..scene.settings.properties import settings_of
 
 _last: dict[str, Any] = {}
 """The last character's `session_uid` and name, and the other object that was active since."""

@@ -16,13 +16,13 @@ from ..export.pipeline import Outcome
 from ..findings import Finding, Refusal, info
 from ..generation import delivery
 from ..generation.exchange import Exchange
-from ..generation.orders import Order, order_for
+from ..generation.pending import Order, order_for
 from ..protocol.capabilities import Capabilities, parse_capabilities
 from ..protocol.server import Call
 from ..scene import current
-from ..scene.properties import settings_of
-from ..scene.stage import Progress
-from . import preferences, results, session, working
+from ..scene.evaluation.evaluator import Progress
+from ..scene.settings.properties import settings_of
+from . import preferences, results, session, sliced_work
 from .labels import with_labels
 
 _TICK = 0.05
@@ -65,7 +65,7 @@ class Job:
         return int(time.monotonic() - self._began)
 
     def _look_in(self) -> float | None:
-        with working.in_window():
+        with sliced_work.in_window():
             going = self.tick()
         if self._shown != (shown := (self.state, self.seconds)):
             self._shown = shown
@@ -116,7 +116,7 @@ class Job:
 
 
 def _when_free() -> Iterator[str]:
-    while why := working.why_busy():
+    while why := sliced_work.why_busy():
         yield why
 
 
@@ -156,7 +156,7 @@ class Generation(Job):
         capabilities = stored_capabilities(preferences.models.get(self.address, ""))
         assert capabilities
         tasks = [partial(self._order, rig, capabilities) for rig in self._present()]
-        work = working.start(list(tasks), sliced=True)
+        work = sliced_work.start(list(tasks), sliced=True)
         while not work.is_over:
             yield "Reading frames"
         if not work.cancelled:
@@ -180,7 +180,7 @@ class Generation(Job):
             while not exchange.advance() or exchange.replies:
                 if not exchange.replies:
                     yield "Generating"
-                elif why := working.why_busy():
+                elif why := sliced_work.why_busy():
                     yield why
                 else:
                     self._land(exchange.replies)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from bpy.types import EnumProperty
 
 from ..findings import Finding
-from ..scene.properties import MMCP_PG_settings
+from ..scene.settings.properties import MMCP_PG_settings
 
 _ELSEWHERE = {
     "armature": "a click in the viewport",

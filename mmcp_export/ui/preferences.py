@@ -10,8 +10,8 @@ from ..findings import refusal
 from ..protocol.capabilities import Capabilities
 from ..protocol.server import DEFAULT_TIMEOUT, Server
 from ..scene import current
-from ..scene.declaring import declared, props
-from ..scene.properties import Stored
+from ..scene.settings.declaring import declared, props
+from ..scene.settings.properties import Stored
 from .widgets import layout_of
 
 ADDON = (__package__ or "").rpartition(".")[0]

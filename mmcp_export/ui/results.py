@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 from bpy.types import Object, Operator, Scene
 
-from ..character.direction import directing_objects
+from ..character.path_and_pins import directing_objects
 from ..character.stored_settings import stored_settings
 from ..export.pipeline import Outcome
 from ..export.preview import unkeyed_changes
 from ..findings import Finding, Refusal, warning
-from ..scene import current, lookup, rates, takes, unkeyed
+from ..scene import current, lookup, rates, takes
+from ..scene.animation import unkeyed
 from . import preferences, session
 from .labels import with_labels
 

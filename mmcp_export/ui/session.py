@@ -10,7 +10,7 @@ from bpy.types import Context, Depsgraph, PropertyGroup, Scene
 from ..export.preview import Previewer
 from ..geometry.conventions import CONVENTIONS
 from ..scene import current
-from ..scene.declaring import declared, props
+from ..scene.settings.declaring import declared, props
 from . import focus, preferences
 
 previewer = Previewer()

@@ -10,8 +10,9 @@ import bpy
 from bpy.types import AddonPreferences, Context, Menu, Operator, Panel, UILayout
 
 from ..findings import Finding, printable
-from ..scene import choices, current, rates
-from ..scene.properties import MMCP_PG_block, Stored
+from ..scene import current, rates
+from ..scene.settings import choices
+from ..scene.settings.properties import MMCP_PG_block, Stored
 from .labels import with_labels
 
 BLEND_RELATIVE: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()

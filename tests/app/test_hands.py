@@ -33,7 +33,7 @@ def on_timeline(shown, frame):
         "line = next(a for a in bpy.context.screen.areas if a.type == 'DOPESHEET_EDITOR')\n"
         "own = next(region for region in line.regions if region.type == 'WINDOW')\n"
         "with bpy.context.temp_override(area=line, region=own):\n"
-        "    y = bpy.context.window.height - own.y - ui.timeline.band(bpy.context)[1] + 4\n"
+        "    y = bpy.context.window.height - own.y - ui.overlays.timeline.band(bpy.context)[1] + 4\n"
         f"result = own.x + own.view2d.view_to_region({frame}, 0)[0], y"
     )
     return f"mousemove {x:.0f} {y:.0f}"
@@ -60,8 +60,8 @@ def test_an_unkeyed_turn_outlasts_the_ghosts_and_no_row_moves(shown, tmp_path):
     shown.do("space.overlay.show_floor = False; view.view_location.z = 50")
     before = below_the_heading()
     shown.hands("key r", "key z", "type 45", "key Return")
-    until(shown, "not bpy.app.timers.is_registered(ui.ghosts._when_at_rest)")
-    assert shown.do("result = ui.ghosts._read[rig.session_uid][1].frames") == [1, 120]
+    until(shown, "not bpy.app.timers.is_registered(ui.overlays.ghosts._when_at_rest)")
+    assert shown.do("result = ui.overlays.ghosts._read[rig.session_uid][1].frames") == [1, 120]
     assert shown.do("result = round(rig.rotation_euler.z, 2)") == 2.36
     for change in ("pass", "bpy.context.scene.frame_set(30)", "bpy.ops.mmcp.flip()"):
         shown.do(change)
@@ -90,14 +90,14 @@ def test_a_long_export_shows_its_progress_and_esc_stops_it(shown, tmp_path):
     state = "result = scene.frame_current, rig.location.z, len(bpy.data.objects)"
     before = shown.do(state)
     shown.hands(*OPEN_DIALOG, "key Return")
-    until(shown, "0.02 < ui.working.under_way[0].share < 1")
+    until(shown, "0.02 < ui.sliced_work.under_way[0].share < 1")
     shown.capture(tmp_path / "progress.png")
     shown.hands("key Escape")
-    assert (shown.do("result = len(ui.working.under_way)"), shown.do(state)) == (0, before)
+    assert (shown.do("result = len(ui.sliced_work.under_way)"), shown.do(state)) == (0, before)
     assert not (tmp_path / "Hero.mmcp.json").exists()
     shown.do("delay[0] = 0.01")
     shown.hands(*OPEN_DIALOG, "key Return")
-    until(shown, "not ui.working.under_way")
+    until(shown, "not ui.sliced_work.under_way")
     assert len(load(tmp_path / "Hero.mmcp.json")["constraints"][0]["frames"]) == 120
 
 
@@ -106,7 +106,7 @@ def test_a_json_file_is_claimed_on_our_tab_alone(shown):
         return shown.do(
             f"own = next(region for region in area.regions if region.type == '{region}')\n"
             "with bpy.context.temp_override(region=own):\n"
-            "    result = ui.exporting.IO_FH_mmcp.poll_drop(bpy.context)"
+            "    result = ui.operators.exporting.IO_FH_mmcp.poll_drop(bpy.context)"
         )
 
     assert (claimed("UI"), claimed("WINDOW")) == (True, False)

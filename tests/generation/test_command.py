@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from motionmcp import GenerateRequest, ProtocolError
 
-from mmcp_export.scene import actions
+from mmcp_export.scene.animation import actions
 
 from ..support import oracle, rigs, servers, walks
 from ..support.running import load, run

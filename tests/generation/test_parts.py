@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mmcp_export.generation import delivery
-from mmcp_export.generation.orders import order_for
+from mmcp_export.generation.pending import order_for
 from mmcp_export.protocol.capabilities import parse_capabilities
 from mmcp_export.scene import takes
 

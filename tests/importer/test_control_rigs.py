@@ -6,7 +6,8 @@ import pytest
 from walker import t_pose
 
 from mmcp_export.formats import opening
-from mmcp_export.scene import actions, takes
+from mmcp_export.scene import takes
+from mmcp_export.scene.animation import actions
 
 from ..support import oracle, rigs, scenes, walks
 from ..support.rigs import human_layout

@@ -7,7 +7,7 @@ import pytest
 
 from mmcp_export.findings import failed
 from mmcp_export.importer.pipeline import Destination, bring_in
-from mmcp_export.scene import actions
+from mmcp_export.scene.animation import actions
 
 from ..support import oracle, rigs, samples, walks
 from ..support.retargeting import LONG_BONES

@@ -7,7 +7,8 @@ import bpy
 import numpy as np
 import pytest
 
-from mmcp_export.scene import actions, takes
+from mmcp_export.scene import takes
+from mmcp_export.scene.animation import actions
 
 from ..support import oracle, rigs, scenes, walks
 from ..support.rigs import human_layout, key

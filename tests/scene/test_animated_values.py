@@ -6,8 +6,8 @@ import random
 import bpy
 import pytest
 
-from mmcp_export.scene import unkeyed
-from mmcp_export.scene.animated_values import transforms_at
+from mmcp_export.scene.animation import unkeyed
+from mmcp_export.scene.animation.animated_values import transforms_at
 
 from ..support import oracle, rigs
 

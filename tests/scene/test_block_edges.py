@@ -2,7 +2,7 @@ import random
 from dataclasses import dataclass
 from itertools import pairwise
 
-from mmcp_export.scene import block_edges
+from mmcp_export.scene.settings import block_edges
 
 
 @dataclass(eq=False)

@@ -3,7 +3,7 @@
 import bpy
 import pytest
 
-from mmcp_export.scene.actions import SLOTTED
+from mmcp_export.scene.animation.actions import SLOTTED
 
 from ..support import oracle, rigs
 from ..support.rigs import add_rig, human_layout, key

@@ -7,8 +7,8 @@ import pytest
 from example import add_shot
 
 from mmcp_export.export import pipeline
-from mmcp_export.scene import slices
-from mmcp_export.ui.working import Work
+from mmcp_export.scene.evaluation import slices
+from mmcp_export.ui.sliced_work import Work
 
 from ..support import rigs, scenes
 

@@ -137,7 +137,7 @@ def finish(job):
 
 def children():
     own = Path(f"/proc/{os.getpid()}/task/{os.getpid()}/children").read_text().split()
-    return [pid for pid in own if b"network_child" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    return [pid for pid in own if b"http_worker" in Path(f"/proc/{pid}/cmdline").read_bytes()]
 
 
 def test_it_lands_with_the_settings_and_the_placement_that_were_sent(hero, model):

@@ -7,8 +7,9 @@ import pytest
 
 import mmcp_export
 from mmcp_export import ui
-from mmcp_export.scene import properties
-from mmcp_export.ui import overlay, results
+from mmcp_export.scene.settings import properties
+from mmcp_export.ui import results
+from mmcp_export.ui.overlays import viewport
 
 from ..support import oracle, rigs, walks
 from ..support.running import load
@@ -102,7 +103,7 @@ def test_loading_a_file_and_disabling_leave_nothing_behind(hero):
     assert (results._checked, len(our_handlers())) == ({}, count)
     mmcp_export.unregister()
     try:
-        assert (our_handlers(), overlay._handles, hasattr(bpy.types.Object, "mmcp")) == (
+        assert (our_handlers(), viewport._handles, hasattr(bpy.types.Object, "mmcp")) == (
             [],
             [],
             False,

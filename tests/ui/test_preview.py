@@ -11,7 +11,8 @@ from mathutils import Matrix
 from mmcp_export.character.root_readout import facing_words
 from mmcp_export.findings import Refusal
 from mmcp_export.formats import opening
-from mmcp_export.ui import drawing, focus, results, session
+from mmcp_export.ui import focus, results, session
+from mmcp_export.ui.overlays import drawing
 
 from ..support import oracle, rigs, walks
 

@@ -5,7 +5,7 @@ from bpy.types import Context, Panel, PropertyGroup, UILayout
 from ...export.preview import Glance
 from ...findings import Refusal
 from ...scene import current
-from ...scene.properties import Stored, owner_of, settings_of
+from ...scene.settings.properties import Stored, owner_of, settings_of
 from .. import focus, session
 from ..widgets import labelled, layout_of, show_findings, split_layout
 

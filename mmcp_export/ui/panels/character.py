@@ -6,7 +6,7 @@ from ...anatomy.roles import ROLES
 from ...character.root_readout import readings, upright_turn
 from ...findings import Refusal, distance_text
 from ...geometry.conventions import CONVENTIONS
-from ...scene.properties import Stored
+from ...scene.settings.properties import Stored
 from .. import session
 from ..widgets import paragraph
 from .base import Section, glance, number, optional

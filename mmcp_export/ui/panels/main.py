@@ -4,16 +4,18 @@ import math
 
 from bpy.types import Context, Object, UILayout
 
+from ...character.frame_range import Timeline, timeline_of
 from ...character.root_readout import facing_words
-from ...character.timeline import Timeline, timeline_of
 from ...export.preview import Glance
 from ...findings import Refusal
-from ...scene import block_edges, current, takes, unkeyed
+from ...scene import current, takes
+from ...scene.animation import unkeyed
 from ...scene.armature import data_of
-from ...scene.properties import Stored, owner_of, settings_of
-from .. import focus, jobs, preferences, results, session, working
-from ..generating import cast_for
+from ...scene.settings import block_edges
+from ...scene.settings.properties import Stored, owner_of, settings_of
+from .. import focus, jobs, preferences, results, session, sliced_work
 from ..labels import with_labels
+from ..operators.generating import cast_for
 from ..widgets import at_most, layout_of, lines_of, paragraph, status_line
 from .base import Sidebar, glance
 
@@ -113,8 +115,8 @@ def _agreement(
 def _buttons(layout: UILayout, context: Context, rig: Object) -> None:
     row = layout.row(align=True)
     row.scale_y = 1.5
-    if working.under_way:
-        share = working.under_way[0].share
+    if sliced_work.under_way:
+        share = sliced_work.under_way[0].share
         row.progress(factor=share, text=f"Reading {share:.0%}. Esc stops")
     elif job := jobs.job_of(rig):
         _waiting(row, job)

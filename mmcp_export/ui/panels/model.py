@@ -5,7 +5,7 @@ from bpy.types import Context, UILayout
 from ...protocol.request import DEFAULT_MODEL
 from ...scene import current, rates
 from ...scene.armature import data_of
-from ...scene.properties import Stored, owner_of, settings_of
+from ...scene.settings.properties import Stored, owner_of, settings_of
 from .. import focus, preferences, session
 from ..widgets import editable_list, labelled, paragraph
 from .base import Section, glance, number, optional

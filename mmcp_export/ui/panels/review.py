@@ -5,7 +5,7 @@ from collections import Counter
 from bpy.types import Context, UILayout
 
 from ...findings import Finding, printable
-from ...scene.properties import Stored, owner_of, settings_of
+from ...scene.settings.properties import Stored, owner_of, settings_of
 from .. import cures, focus, results, session
 from ..labels import label_of, with_labels
 from ..widgets import ICONS, Icon, layout_of, paragraph

@@ -4,12 +4,12 @@ from contextlib import suppress
 
 from bpy.types import Context, PropertyGroup, UILayout
 
+from ...character.frame_range import timeline_of
 from ...character.stored_settings import stored_settings
-from ...character.timeline import timeline_of
 from ...findings import Refusal
 from ...scene import current
 from ...scene.armature import data_of
-from ...scene.properties import MMCP_PG_block, Stored, owner_of
+from ...scene.settings.properties import MMCP_PG_block, Stored, owner_of
 from .. import session
 from ..widgets import editable_list, paragraph
 from .base import Section, optional

@@ -1,0 +1,142 @@
+"""Read what directs a staged character: where it starts, its laid route and its pins."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..findings import Finding, distance_text, info, refusal, warning
+from ..geometry.rotations import Array, length
+from ..geometry.routes import Route
+from ..geometry.tree import NONE
+from ..motion.planting import Track
+from ..scene import lookup
+from ..scene.evaluation.evaluator import Stage
+from ..scene.meshes import curves
+from ..scene.rig_graph import Mechanism
+from . import root_path
+from .character import Character
+from .frame_range import Timeline
+from .placement import Start, floor_under
+from .settings import Pin, Settings
+
+_WIDEN = "Widen the range, if they are wanted."
+
+
+def prop_purposes(settings: Settings) -> dict[str, str]:
+    """The objects that pins and waypoints name, in the order in which they are staged."""
+    purposes = {pin.target: f'the pin of "{pin.bone}"' for pin in settings.pins}
+    if settings.path == "waypoints":
+        purposes |= {point.target: "a waypoint" for point in settings.waypoints}
+    return purposes
+
+
+def directing_objects(settings: Settings) -> list[Object]:
+    """The pins' objects, and the curve or the waypoints, as far as they exist."""
+    names = [*prop_purposes(settings), *[settings.curve] * (settings.path == "curve")]
+    return [obj for name in names if name and (obj := lookup.by_name(bpy.data.objects, name))]
+
+
+@dataclass
+class Direction:
+    stage: Stage
+    scene: Scene
+    character: Character
+    timeline: Timeline
+    findings: list[Finding]
+
+    def __post_init__(self) -> None:
+        settings = self.character.settings
+        self._props = {name: index for index, name in enumerate(prop_purposes(settings))}
+        spans = ((pin, _pin_frames(pin, self.timeline, self.findings)) for pin in settings.pins)
+        self._pins = [(pin, span) for pin, span in spans if span]
+        timed = settings.path == "waypoints"
+        self._stops = root_path.timed_waypoints(settings, self.timeline) if timed else {}
+
+    def frames_of_moving_props(self) -> set[int]:
+        uses = [(point.target, [frame]) for frame, point in self._stops.items()]
+        uses += [(pin.target, list(span)) for pin, span in self._pins]
+        return {f for name, frames in uses if self.stage.moves(self._props[name]) for f in frames}
+
+    def start(self) -> Start:
+        character = self.character
+        columns = [*character.columns, character.anatomy.roles["hips"]]
+        sample = self.stage.sample([self.timeline.start], columns)
+        first = character.poses(sample.world, sample.pose[:, :-1])
+        heading = character.bearing(sample.world[0], sample.pose[0, -1]).heading
+        laid = self._laid(Route([0], first.motion.root, np.array([heading])), heading)
+        return Start(first, heading, floor_under(character, first), laid)
+
+    def tracks(self) -> list[Track]:
+        points = self.character.space.points
+        return [
+            Track(self._pinned(pin), list(span), points(self._prop(pin.target, span)[:, :3, 3]))
+            for pin, span in self._pins
+        ]
+
+    def _prop(self, name: str, frames: Iterable[int]) -> Array:
+        return self.stage.prop(self._props[name], [self.timeline.scene_frame(f) for f in frames])
+
+    def _pinned(self, pin: Pin) -> int:
+        """The joint of the bone or, for a control, the nearest joint that it drives."""
+        character, bones = self.character, self.character.bones
+        if (joint := character.joint(pin.bone)) != NONE:
+            return joint
+        if pin.bone in bones.names:
+            control, mechanism = bones.names.index(pin.bone), Mechanism(self.stage.rig, bones)
+            cast = {character.columns[j]: role for role, j in character.body.roles.items()}
+            driven = [bone for bone in cast if control in mechanism.behind([bone])]
+            reaches = any(
+                control in mechanism.behind([ik.target])
+                for ik in mechanism.iks
+                if ik.target != NONE
+            )
+            ends = [bone for bone in driven if reaches and cast[bone].endswith(("hand", "foot"))]
+            if driven := ends if len(ends) == 1 else driven:
+                gaps = length(bones.heads[driven] - bones.heads[control])
+                return character.columns.index(driven[int(gaps.argmin())])
+        why = (
+            "moves no bone that is sent" if pin.bone in bones.names else "is not a bone of this rig"
+        )
+        cure = "Pin a bone of the body, or its control."
+        raise refusal("bad-pin", f'The pinned "{pin.bone}" {why}.', cure, bone=pin.bone)
+
+    def _laid(self, own: Route, heading: float) -> Route | None:
+        character, settings, timeline = self.character, self.character.settings, self.timeline
+        if settings.path == "curve":
+            curve = lookup.named_object(settings.curve, "the path")
+            line = curves.curve_line(curve, self.scene, timeline.start)
+            if len(getattr(curve.data, "splines", ())) > 1:
+                message = f'"{curve.name}" has several splines, and the path is the first.'
+                self.findings.append(warning("several-splines", message, "Keep only one."))
+            laid = root_path.curve_route(line, character.space, timeline.count, settings, heading)
+        elif self._stops:
+            self.findings += root_path.waypoint_findings(settings, timeline)
+            matrices = np.concatenate([self._prop(p.target, [f]) for f, p in self._stops.items()])
+            laid = root_path.waypoint_route(
+                list(self._stops), matrices, character.space, settings, own
+            )
+        else:
+            return None
+        if (gap := float(length((laid.points[0] - own.points[0])[::2]))) > 0.25 * character.height:
+            message = (
+                f"The path starts {distance_text(gap)} from the character, and so will the motion."
+            )
+            self.findings.append(info("path-starts-elsewhere", message))
+        return laid
+
+
+def _pin_frames(pin: Pin, timeline: Timeline, findings: list[Finding]) -> range:
+    first, last = pin.frames or (timeline.start, timeline.end)
+    if last < first:
+        message = f'The pin of "{pin.bone}" ends before it starts.'
+        raise refusal("bad-pin", message, "Give it a frame or more.", bone=pin.bone)
+    if not (timeline.holds(first) and timeline.holds(last)):
+        message = f'The pin of "{pin.bone}", on frames {first} to {last}, leaves the range.'
+        findings.append(warning("outside-range", message, _WIDEN, bone=pin.bone))
+    if last < timeline.start or first > timeline.end:
+        return range(0)
+    final = timeline.count - 1 if last >= timeline.end else timeline.frame(last)
+    return range(timeline.frame(first), final + 1)

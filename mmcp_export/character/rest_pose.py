@@ -1,0 +1,97 @@
+"""Put a rig on stage as its settings say, and read the character that it is at rest."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..anatomy.bones import Bones
+from ..geometry.rotations import Array
+from ..scene import lookup, takes
+from ..scene.animation import actions
+from ..scene.evaluation.evaluator import Stage, staged
+from .character import Character
+from .diagnosis import stands
+from .frame_range import timeline_of
+from .mocap_rest import Standing, stood_up
+from .path_and_pins import prop_purposes
+from .settings import Settings
+
+_FRAMES_TRIED = 12
+
+
+@dataclass(frozen=True)
+class Rest:
+    """A rig in the pose that counts as its rest."""
+
+    standing: Standing
+    world: Array
+    unit_metres: float
+
+    def character(self, settings: Settings) -> Character:
+        settings = replace(settings, up=self.standing.up)
+        return Character(self.standing.bones, self.world, self.unit_metres, settings)
+
+
+@contextmanager
+def staged_at_rest(
+    rig: Object, scene: Scene, settings: Settings, props: Sequence[Object] = ()
+) -> Iterator[tuple[Stage, Rest, Character]]:
+    """The rig playing its chosen action. Takes under review do not play."""
+    frame, sample = settings.rest_frame, None
+    if frame is not None and settings.rest_action:
+        with staged(rig, scene, action=actions.named_action(settings.rest_action)) as stage:
+            sample = stage.at(frame)
+    action = actions.named_action(settings.action) if settings.action else None
+    with takes.set_aside(rig), staged(rig, scene, props, action) as stage:
+        sample = sample or stage.at(
+            timeline_of(rig, scene, settings).start if frame is None else frame
+        )
+        bones = stage.bones
+        if frame is not None:
+            bones = bones.posed(sample.pose[0, :-1].astype(float))
+        rest = Rest(Standing(bones, settings.up), sample.world[0], lookup.unit_metres(scene))
+        character = rest.character(settings)
+        if frame is None and may_need_standing_up(rig, character):
+            rest = _stood_up(stage, scene, rest, character)
+            character = rest.character(settings) if rest.standing.findings else character
+        yield stage, rest, character
+
+
+def props_of(settings: Settings) -> list[Object]:
+    return [lookup.named_object(name, why) for name, why in prop_purposes(settings).items()]
+
+
+def may_need_standing_up(rig: Object, character: Character) -> bool:
+    """Whether this is mocap whose motion must say what is up, or what its rest should be."""
+    sound = stands(character) and character.anatomy.up == character.upright
+    doubtful = character.bones.unitless or not sound
+    return doubtful and not character.bones.skin and actions.is_keyed(rig)
+
+
+def _stood_up(stage: Stage, scene: Scene, rest: Rest, character: Character) -> Rest:
+    # The frames are those of the whole action, so that any part of it gets the same rest.
+    action, settings = takes.own_action(stage.rig), character.settings
+    span = actions.frames_of(action, scene) if action else (scene.frame_start, scene.frame_end)
+    frames = np.unique(np.linspace(*span, _FRAMES_TRIED).round()).astype(int).tolist()
+    poses = stage.sample(frames, range(len(stage.bones.names))).pose.astype(float)
+    if not np.isfinite(poses).all():
+        return rest
+
+    def rebuilt(bones: Bones, up: str) -> Character:
+        return replace(rest, standing=Standing(bones, up)).character(settings)
+
+    return replace(
+        rest, standing=stood_up(character, dict(zip(frames, poses, strict=True)), rebuilt)
+    )
+
+
+def start_of(rig: Object, scene: Scene, settings: Settings) -> tuple[Array, float]:
+    """The root's MMCP position and the heading, on the first frame of the range."""
+    with staged_at_rest(rig, scene, settings) as (stage, _, character):
+        columns = [*character.columns, character.anatomy.roles["hips"]]
+        first = stage.sample([timeline_of(rig, scene, settings).start], columns)
+    root = character.poses(first.world, first.pose[:, :-1]).motion.root[0]
+    return root, character.bearing(first.world[0], first.pose[0, -1]).heading

@@ -1,0 +1,81 @@
+"""A request that is ready to go, with all that its answer will need to land."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bpy.types import Object, Scene
+
+from ..character.partial_range import Part, read_part
+from ..character.stored_settings import stored_settings
+from ..export import pipeline
+from ..findings import Finding, Refusal, refusal
+from ..importer.landing import Label
+from ..importer.snapshot import Brief, brief_for
+from ..scene import armature, takes
+from ..scene.evaluation.evaluator import Progress
+
+_LONGEST_NAME = 40
+
+
+@dataclass
+class Order:
+    """Plain data. Blender's is named by `session_uid`, which outlasts renaming and undo."""
+
+    name: str
+    rig: int
+    scene: int
+    outcome: pipeline.Outcome
+    request: Any = None
+    """None when there is an error."""
+    brief: Brief | None = None
+    label: Label = field(default_factory=lambda: Label("Take"))
+    over: int | None = None
+    """The take of which a part is generated again."""
+    landed: bool = False
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self.outcome.findings
+
+
+def order_for(
+    rig: Object,
+    scene: Scene,
+    overrides: Mapping[str, Any],
+    frames: tuple[int, int] | None = None,
+    progress: Progress | None = None,
+) -> Order:
+    """With `frames`, only that part of the shot is asked for. The scene is unchanged."""
+    scene = armature.scene_of(rig, scene)
+    order = Order(rig.name, rig.session_uid, scene.session_uid, pipeline.Outcome())
+    try:
+        brief = brief_for(rig, scene, stored_settings(rig).overridden(overrides))
+        part = _part(rig, scene, brief, frames) if frames else None
+    except Refusal as refused:
+        order.findings.extend(refused.findings)
+        return order
+    order.outcome = pipeline.build(rig, scene, overrides, progress, part)
+    if text := order.outcome.text:
+        order.request, order.brief = json.loads(text), brief.for_part(part) if part else brief
+        order.label = _label(order.request, text, part)
+        if part and (over := takes.playing_action(rig)):
+            order.over = over.session_uid
+    return order
+
+
+def _part(rig: Object, scene: Scene, brief: Brief, frames: tuple[int, int]) -> Part | None:
+    if any(block.kind == "pose" for block in brief.settings.blocks):
+        raise refusal("bad-block", "A pose prompt has no parts.", "Generate it whole.")
+    return read_part(rig, scene, brief.character, brief.timeline, brief.start, frames)
+
+
+def _label(request: Any, text: str, part: Part | None) -> Label:
+    segments = request.get("segments", [])
+    prompts = list(dict.fromkeys(segment["prompt"] for segment in segments if "prompt" in segment))
+    seeds = (owner.get("seed") for owner in (request.get("options", {}), *segments))
+    name = " ".join((prompts or ["Take"])[0].split())[:_LONGEST_NAME].strip()
+    frames = f" ({part.first} to {part.last})" if part else ""
+    seed = ", ".join(dict.fromkeys(str(seed) for seed in seeds if seed is not None))
+    return Label(name + frames, "; ".join(prompts) + frames, seed, text)

@@ -1,0 +1,1 @@
+"""From a fitted motion to the channels of an action."""

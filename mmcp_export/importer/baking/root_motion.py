@@ -1,0 +1,99 @@
+"""Which part of a rig carries a take's travel and turn over the ground."""
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ...character.character import Character
+from ...geometry import rotations
+from ...geometry.axes import AXES, SWAP, affine
+from ...geometry.heading import heading_of, heading_track
+from ...geometry.kinematics import joint_positions
+from ...geometry.rotations import Array, length
+from ...motion.curves import smoothed
+from ...motion.placing import Placement
+from ...scene.animation import actions, keying
+from ..bone_poses import BonePoses, into_armature, turn_of
+from ..fitting import Performance
+
+# The sway of a step stays in the hips. In seconds.
+_SWAY, _TWIST = 0.1, 0.2
+# A clip travels if it goes this share of the height.
+_TRAVEL = 0.15
+
+
+def ground_track(performance: Performance, fps: float) -> Placement:
+    """The point on the floor under the hips, and the way that they face."""
+    body, motion = performance.character.body, performance.motion
+    hips = body.roles.get("hips", 0)
+    points = smoothed(joint_positions(body.figure, motion)[:, hips], _SWAY * fps)
+    points[:, 1] = performance.floor
+    axes = (rotations.rotate(motion.turns[:, hips], axis) for axis in (body.forward, body.up))
+    return Placement(points, smoothed(heading_track(*axes), _TWIST * fps))
+
+
+def since_start(track: Placement) -> Placement:
+    """What carries the first frame's place to each frame's."""
+    turned = Placement(np.zeros(3), np.asarray(track.heading) - np.asarray(track.heading)[0])
+    return Placement(track.point - turned.points(track.point[0]), turned.heading)
+
+
+def as_own_clips_do(rig: Object, character: Character, root: int | None) -> str:
+    """Whichever of the object, the root and the hips travels furthest in the rig's own actions."""
+    bones = character.bones
+    metres = float(length(character.rest[0, :3, :3].T).mean())
+    carriers = {"location": ("object", character.space.metres * np.eye(3)[:2])}
+    level = np.delete(np.eye(3), int(abs(AXES[character.upright]).argmax()), axis=0)
+    for bone, kind in ((character.anatomy.body[0], "hips"), (root, "root")):
+        if bone is not None and rig.pose:
+            path = rig.pose.bones[bones.names[bone]].path_from_id("location")
+            carriers[path] = kind, metres * level @ bones.matrices[bone, :3, :3]
+    found = [(_TRAVEL * character.height, "hips")]
+    for action in actions.actions_for(
+        rig, (a for a in bpy.data.actions if not a.get(actions.GENERATED))
+    ):
+        spans = {path: np.zeros(3) for path in carriers}
+        for curve in actions.curves_of(action, actions.slot_for(action, rig)):
+            if curve.data_path in spans and curve.array_index < 3:
+                spans[curve.data_path][curve.array_index] = np.ptp(
+                    [curve.evaluate(f) for f in np.linspace(curve.range()[0], curve.range()[1], 9)]
+                )
+        found += [
+            (float(length(axes @ spans[path])), kind) for path, (kind, axes) in carriers.items()
+        ]
+    return max(found)[1]
+
+
+def with_root(
+    poses: BonePoses, root: int, character: Character, world: Array, track: Placement
+) -> BonePoses:
+    """The poses with the floor root on the track."""
+    placed = character.space.placed(world).reshape(-1, 4, 4)
+    ahead = placed[0, :3, :3] @ character.anatomy.facing.forward
+    turned = Placement(track.point, np.asarray(track.heading) - heading_of(ahead))
+    turns = rotations.multiply(turned.turn, turn_of(placed[0]))
+    turns, heads = into_armature(placed, turns[:, None], track.point[:, None])
+    return poses.with_bone(root, turns[:, 0], heads[:, 0])
+
+
+def object_channels(
+    rig: Object, character: Character, world: Array, basis: Array, track: Placement
+) -> tuple[Array, list[keying.Channel]]:
+    """The object's world matrices when it carries the track, and its keys. `world` is without."""
+    carry, moves = since_start(track), np.tile(np.eye(4), (len(track.point), 1, 1))
+    moves[:, :3, :3], moves[:, :3, 3] = rotations.to_matrix(carry.turn), carry.point
+    to_mmcp = affine(SWAP * character.space.metres) @ character.space.outer
+    carried = np.linalg.inv(to_mmcp) @ moves @ to_mmcp @ world[0]
+    bases = basis @ np.linalg.inv(world) @ carried
+    own = getattr(
+        rig,
+        "delta_rotation_quaternion"
+        if rig.rotation_mode == "QUATERNION"
+        else "delta_rotation_euler",
+    )
+    delta = np.array(own.to_matrix())
+    scale = np.array(rig.scale) * np.array(rig.delta_scale)
+    turns = rotations.continuous(rotations.nearest_rotation(delta.T @ bases[:, :3, :3] / scale))
+    name, values = keying.in_mode(rig.rotation_mode, turns[:, [3, 0, 1, 2]])
+    parts = {"location": bases[:, :3, 3] - np.array(rig.delta_location), name: values}
+    return carried, [keying.Channel("Object Transforms", *part) for part in parts.items()]

@@ -1,0 +1,1 @@
+"""Find a rig's controls, and solve them for a motion."""

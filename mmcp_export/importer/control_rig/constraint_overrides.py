@@ -1,0 +1,80 @@
+"""What a take turns off or keys besides, where the controls alone do not perform it."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from bpy.types import Constraint
+
+from ...character.character import Character
+from ...findings import Finding, distance_text, listed, warning
+from ...geometry.rotations import length
+from ...geometry.tree import NONE
+from ...scene.animation.keying import Channel
+from ...scene.rig_graph import Mechanism
+from ..checking import MOST_DEGREES, OFF, Shown
+
+# A bone starts at a joint if it is within this share of the rig's size.
+_AT_THE_JOINT = 0.002
+_OUTSIDE_THE_TAKE = "Outside the take they work as before."
+
+
+def switched_off(mechanism: Mechanism, bone: int, constraint: Constraint) -> Channel:
+    """It is muted if its influence has a driver, or under iTaSC, which solves even at none."""
+    assert mechanism.rig.pose
+    itasc = constraint.type == "IK" and mechanism.rig.pose.ik_solver == "ITASC"
+    mutes = itasc or constraint.path_from_id("influence") in mechanism.driven
+    path = constraint.path_from_id("mute" if mutes else "influence")
+    return Channel(mechanism.bones.names[bone], path, np.full((1, 1), float(mutes)))
+
+
+def released(mechanism: Mechanism, controls: Iterable[int]) -> Iterator[Channel]:
+    """Keys that free controls from other objects, such as one that the head looks at."""
+    for control in sorted(controls):
+        for constraint in mechanism.constraints_on(control):
+            outside = getattr(constraint, "target", None) not in (None, mechanism.rig)
+            # A control that is only carried can still go anywhere.
+            if outside and constraint.type != "CHILD_OF":
+                yield switched_off(mechanism, control, constraint)
+
+
+def hosts_of(character: Character, mechanism: Mechanism, forced: set[int]) -> dict[int, int]:
+    """The rigging's bones that these are connected to, each with the bone that it must go with.
+
+    Keys cannot move a connected bone's head. Only its parent can.
+    """
+    bones, columns, parents = mechanism.bones, character.columns, character.figure.parents
+    hosts: dict[int, int] = {}
+    for joint, bone in enumerate(columns):
+        if not joint or bone not in forced:
+            continue
+        while mechanism.posed[bone].bone.use_connect:
+            gap = length(bones.heads[bone] - bones.heads[columns[joint]])
+            if gap < _AT_THE_JOINT * bones.size and joint:
+                above = parents[joint]
+                joint = above if columns[above] < len(bones.names) else joint
+            if (bone := bones.parents[bone]) in (NONE, *columns, *hosts):
+                break
+            hosts[bone] = columns[joint]
+    return hosts
+
+
+def released_findings(keys: list[Channel]) -> Iterator[Finding]:
+    if names := list(dict.fromkeys(key.group for key in keys)):
+        message = f"The take turns off the constraints that tie {listed(names)} to other objects."
+        yield warning("constraints-off", message, _OUTSIDE_THE_TAKE, bone=names[0])
+
+
+def forced_finding(
+    mechanism: Mechanism, ruled: list[int], before: Shown, ends: list[int]
+) -> Finding:
+    """`before` is what the controls alone gave. Of the turns, those of the `ends` count."""
+    character = before.performance.character
+    gap, turn = before.worst(list(character.body.roles.values())), before.twists[ends].max()
+    only_turned = gap < OFF and turn > MOST_DEGREES
+    off = f"{turn:.0f}°" if only_turned else distance_text(gap * character.height / 1.8)
+    names = [mechanism.bones.names[bone] for bone in ruled]
+    message = (
+        f"Through its constraints the rig is up to {off} from the take, so the "
+        f"take keys the bones themselves, and turns off those of {listed(names, 3)}."
+    )
+    return warning("constraints-off", message, _OUTSIDE_THE_TAKE, bone=names[0] if names else None)

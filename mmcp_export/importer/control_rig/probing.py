@@ -1,0 +1,125 @@
+"""Find out what each control of a rig moves, by trying it."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ...geometry import rotations
+from ...geometry.rotations import Array, length
+from ...motion.fewer_keys import Fit
+from ...scene.animation import keying
+from ...scene.animation.keying import Channel
+from ...scene.evaluation.key_evaluator import Rehearsal
+from ...scene.rig_graph import Mechanism
+
+# A trial turns by this many radians, or moves by this share of the rig's size, on a skew axis.
+_TURN, _MOVE = 0.2, 0.01
+_SKEW = rotations.unit(np.array([0.6, 0.5, 0.62]))
+# A bone goes with a control if it is off by less than this share of the trial.
+_ALIKE = 0.15
+_AT_REST = np.array([[1.0, 0.0, 0.0, 0.0]])
+
+
+class Trials:
+    """The body depends on the bones `behind`. The `held` keys keep its switches as they are."""
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        rehearsal: Rehearsal,
+        body: set[int],
+        behind: set[int],
+        held: list[Channel],
+        start: int,
+    ) -> None:
+        self.mechanism, self.bones = mechanism, mechanism.bones
+        usable = [
+            b for b in sorted(behind) if not (mechanism.is_inner(b) or mechanism.is_driven(b))
+        ]
+        shaped = {bone for bone in usable if mechanism.posed[bone].custom_shape}
+        plain = {
+            bone for bone in usable if mechanism.is_shown(bone) and not mechanism.is_ruled(bone)
+        }
+        # Where the controls have shapes, hidden bones are not meant to be touched.
+        self.controls = [
+            b for b in usable if len(shaped) < 8 or b in shaped or b in plain or b in body
+        ]
+        self.quiet = [c for bone in self.controls for c in self._rest_channels(bone)] + held
+        trials = [(bone, False) for bone in self.controls]
+        trials += [(bone, True) for bone in self.controls if mechanism.can_move(bone)]
+        self._rows = {trial: row for row, trial in enumerate(trials, 1)}
+        channels = {c.path: c for c in (*self.quiet, *map(self._trial, self._rows.items()))}
+        frames = start + np.arange(len(trials) + 1)
+        poses = rehearsal.perform(
+            list(channels.values()), frames, range(len(self.bones.names))
+        ).pose
+        self.neutral: Array = poses[0].astype(float)
+        """Each bone's matrix with every control at rest."""
+        self._seen = sorted(behind | body)
+        self._columns = {bone: column for column, bone in enumerate(self._seen)}
+        self._poses = np.nan_to_num(poses[:, self._seen].astype(float))
+
+    def _rest_channels(self, bone: int) -> Iterable[Channel]:
+        """Keys for whatever would otherwise be off rest."""
+        posed, animated = self.mechanism.posed[bone], self.mechanism.animated
+        for channel in keying.bone_channels(posed, np.zeros((1, 3)), _AT_REST, animated):
+            now = np.array(self.mechanism.rig.path_resolve(channel.path))
+            if channel.path in animated or (now != channel.values[0]).any():
+                yield channel
+
+    def _trial(self, entry: tuple[tuple[int, bool], int]) -> Channel:
+        """Three keys are enough for a change on one frame."""
+        (bone, moves), row = entry
+        posed, last = self.mechanism.posed[bone], len(self._rows)
+        name, steps = "location", np.array([[0, 0, 0], _SKEW * _MOVE * self.bones.size])
+        if not moves:
+            turns = rotations.about(np.array([_SKEW, _SKEW]), np.array([0, _TURN]))
+            name, steps = keying.in_mode(posed.rotation_mode, turns[:, [3, 0, 1, 2]])
+        values = steps[(np.arange(last + 1) == row).astype(int)]
+        rows = np.unique([row - 1, row, min(row + 1, last)])
+        return Channel(
+            posed.name, posed.path_from_id(name), values, Fit(rows, values[rows], values[rows])
+        )
+
+    @cached_property
+    def _turns(self) -> Array:
+        """How each bone's axes have turned in each trial of a turn."""
+        axes = self._poses[: len(self.controls) + 1, :, :3, :3]
+        axes = axes / np.maximum(np.sqrt((axes**2).sum(axis=2, keepdims=True)), 1e-30)
+        return rotations.from_matrix(axes @ axes[0].swapaxes(1, 2))
+
+    def turned_with(self, control: int, slack: float = 1.0) -> set[int]:
+        """The bones that turn just as the control does. None do if it does not obey."""
+        turns = self._turns[self._rows[control, False]]
+        own = turns[self._columns[control]]
+        off = 2 * length(rotations.multiply(turns, rotations.inverse(own))[:, :3])
+        obeys = abs(2 * length(own[:3]) / _TURN - 1) < _ALIKE
+        return self._which((off < slack * _ALIKE * _TURN) & obeys)
+
+    def swung_by(self, control: int) -> set[int]:
+        """The bones that turn at all when the control does."""
+        return self._which(
+            2 * length(self._turns[self._rows[control, False], :, :3]) > _ALIKE * _TURN
+        )
+
+    def moved_with(self, control: int) -> set[int]:
+        if (row := self._rows.get((control, True))) is None:
+            return set()
+        steps = self._poses[row, :, :3, 3] - self._poses[0, :, :3, 3]
+        own = steps[self._columns[control]]
+        obeys = length(own) > 0.5 * _MOVE * self.bones.size
+        return self._which((length(steps - own) < _ALIKE * length(own)) & obeys)
+
+    def pulled_by(self, control: int) -> set[int]:
+        """The bones whose heads move at all when the control moves."""
+        steps = self._poses[self._rows.get((control, True), 0), :, :3, 3] - self._poses[0, :, :3, 3]
+        return self._which(length(steps) > _ALIKE * _MOVE * self.bones.size)
+
+    def stirred_by(self, control: int) -> set[int]:
+        """The bones whose heads move when the control turns."""
+        steps = self._poses[self._rows[control, False], :, :3, 3] - self._poses[0, :, :3, 3]
+        return self._which(length(steps) > 1e-3 * self.bones.size)
+
+    def _which(self, flags: Array) -> set[int]:
+        return {self._seen[column] for column in np.flatnonzero(flags).tolist()}

@@ -1,0 +1,228 @@
+"""Fit an answer to a character: its skeleton, its frames, its place, its feet and its pins."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..character import mapping
+from ..character.character import Character
+from ..findings import Finding, Refusal, distance_text, info, refusal, warning
+from ..geometry import rotations
+from ..geometry.axes import UP
+from ..geometry.heading import body_heading
+from ..geometry.kinematics import Figure, Motion, joint_positions
+from ..geometry.rotations import Array, length
+from ..geometry.tree import NONE
+from ..motion import planting
+from ..motion.curves import motion_between
+from ..motion.placing import Placement
+from ..motion.planting import Step, Track
+from ..motion.retarget import Retarget
+from ..protocol.skeletons import skeleton_of
+from .answers import Answer
+from .snapshot import Brief
+
+_SAME_REST = 1e-3
+_NEAR_ORIGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Performance:
+    """A motion of the character's own figure, with a row for each whole scene frame."""
+
+    character: Character
+    motion: Motion
+    frames: Array
+    owned: frozenset[int]
+    """The joints that the answer moves. Any other keeps its own animation."""
+    floor: float = 0.0
+    pins: list[Track] = field(default_factory=list)
+    steps: dict[str, Step] = field(default_factory=dict)
+    key_rows: list[int] = field(default_factory=list)
+    """The rows of the answer's own keys, if it has few."""
+    is_own: bool = False
+    """Whether the answer was on this very skeleton, so that it is to land exactly."""
+
+    def within(self, first: int, last: int) -> "Performance":
+        rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
+        pins = [pin.within(range(rows[0], rows[-1] + 1), int(rows[0])) for pin in self.pins]
+        steps = {
+            s: Step(t.ankles[rows], t.clearance[rows], t.planted[rows])
+            for s, t in self.steps.items()
+        }
+        return replace(
+            self,
+            motion=self.motion.at(rows),
+            frames=self.frames[rows],
+            pins=pins,
+            steps=steps,
+            key_rows=[],
+        )
+
+
+def on_scene_frames(answer: Answer, scene_fps: float) -> tuple[Motion, Array]:
+    """The motion on each whole frame that it covers, and the answer's row that each is."""
+    step = answer.fps / scene_fps
+    rows = np.arange(max(math.floor(len(answer.motion.root) / step + 0.5), 1)) * step
+    return motion_between(answer.figure, answer.motion, rows), rows
+
+
+class Fitting:
+    """How the answers of one figure reach one character."""
+
+    def __init__(self, brief: Brief, figure: Figure, findings: list[Finding]) -> None:
+        self.brief, self.findings = brief, findings
+        self._there: Retarget | None = None
+        self.character = brief.character
+        known = {*brief.bones.names, *brief.character.figure.names}
+        may_be_own = 2 * len(known.intersection(figure.names)) >= len(figure.names)
+        choices = (brief.settings.bones, "auto", "deform", "all") if may_be_own else ()
+        for which in dict.fromkeys(choices):
+            with suppress(Refusal):
+                if _is_own(character := brief.with_bones(which), figure):
+                    self.character = character
+                    return
+        self._there = self._mapping(figure)
+        self._back = self._there.inverse()
+        message = (
+            f"The answer is mapped back from another skeleton, scaled by {self._back.scale:.3g}."
+        )
+        findings.append(info("retargeted", message))
+        if (
+            set(figure.names) == set(self.character.figure.names)
+            and not brief.settings.capabilities
+        ):
+            message = "The answer has this rig's joints, but its rest pose is not the same."
+            cure = "If the motion is off, import with the turn, size and options of the export."
+            findings.append(warning("rest-differs", message, cure))
+
+    def _mapping(self, figure: Figure) -> Retarget:
+        try:
+            return mapping.retarget_for(
+                self.character, skeleton_of(figure, list(figure.names)), "The answer"
+            )
+        except Refusal as refused:
+            if refused.findings[0].code != "not-humanoid":
+                raise
+            message = "The answer is on another skeleton, and the two are not both humanoid."
+            raise refusal("other-skeleton", message, "Pick the rig that was exported.") from None
+
+    def performance(self, answer: Answer) -> Performance:
+        brief, character, fps = self.brief, self.character, self.brief.timeline.scene_fps
+        motion, rows = on_scene_frames(answer, fps)
+        frames = brief.timeline.start + np.arange(len(rows))
+        moved = (
+            replace(p, joint=character.joint(brief.character.spellings[p.joint]))
+            for p in brief.pins
+        )
+        pins = [
+            pin
+            for p in moved
+            if (pin := p.within(range(len(rows)), 0)).frames and pin.joint != NONE
+        ]
+        if self._there is None:
+            keys = {min(round(time * fps), len(rows) - 1) for time in answer.key_times}
+            own, owned = _as_own(character.figure, answer.figure, motion)
+            return Performance(
+                character,
+                own,
+                frames,
+                owned,
+                brief.start.floor,
+                pins,
+                {},
+                sorted(keys),
+                is_own=True,
+            )
+        back, steps = self._back, {}
+        self._tell_of_slides(answer)
+        place, motion = self._placement(self._there, motion)
+        own = back.motion(motion)
+        if back.humanoid:
+            claims = answer.contacts[
+                np.minimum(np.round(rows).astype(int), len(answer.contacts) - 1)
+            ]
+            claimed = {joint: column for joint, column in enumerate(claims.T) if column.any()}
+            steps = planting.steps_of(back.source, motion, claimed, fps, back.scale)
+            home = [replace(pin, positions=place.inverse().points(pin.positions)) for pin in pins]
+            own = planting.corrected(
+                character.body, own, steps if brief.settings.plant_feet else {}, home, fps
+            )
+        return Performance(
+            character,
+            place.motion(own),
+            frames,
+            frozenset(back.leaders),
+            float(place.point[1]),
+            pins,
+            steps,
+        )
+
+    def _placement(self, there: Retarget, motion: Motion) -> tuple[Placement, Motion]:
+        """Where the answer goes, and the answer over a floor at zero.
+
+        One that already starts where the character stands, and not at the origin, is not moved.
+        """
+        place, body = self.brief.start.placement(there), there.target
+        size, point = body.figure.size, place.point * there.scale
+        lowest = joint_positions(body.figure, motion)[..., 1].min()
+        if abs(lowest - point[1]) < abs(lowest) and abs(point[1]) > 0.05 * size:
+            motion = replace(motion, root=motion.root - point * UP)
+        hips = motion.turns[0, body.roles["hips"]]
+        heading = body_heading(
+            rotations.rotate(hips, body.forward), rotations.rotate(hips, body.up)
+        )[0]
+
+        def misfit(start: Array, facing: Array | float) -> float:
+            turn = abs(math.remainder(heading - float(facing), math.tau))
+            return float(length((motion.root[0] - start)[::2])) / size + turn / 4
+
+        if misfit(point, place.heading) >= misfit(0 * point, 0.0) - 1e-6:
+            return place, self._centred(motion, size)
+        # Earlier releases scaled a little differently, which shows far from the origin.
+        gap = (point - motion.root[0]) * (1, 0, 1)
+        near = length(gap) < 0.1 * length(point[::2])
+        return Placement(place.point * UP + gap * near / there.scale), motion
+
+    def _centred(self, motion: Motion, size: float) -> Motion:
+        """A model starts a little off the origin. That is undone, unless the shot is directed."""
+        settings, aside = self.brief.settings, motion.root[0] * (1, 0, 1)
+        free = settings.path == "start" and settings.key_poses == "none" and not self.brief.pins
+        near = length(aside) < _NEAR_ORIGIN * size
+        return replace(motion, root=motion.root - aside) if free and near else motion
+
+    def _tell_of_slides(self, answer: Answer) -> None:
+        if (slides := answer.motion.slides) is not None and (
+            gaps := length(slides).max(axis=0)
+        ).max() > 0.01:
+            name = answer.figure.names[int(gaps.argmax())]
+            message = f'The answer slides "{name}" by {distance_text(gaps.max())}.'
+            self.findings.append(
+                warning("joint-slides", message, "Only turns carry over to another skeleton.")
+            )
+
+
+def _is_own(character: Character, figure: Figure) -> bool:
+    """Whether the answer is on this very skeleton, or on its upper branches."""
+    own = character.figure
+    index = {name: joint for joint, name in enumerate(own.names)}
+    order = [index.get(name, NONE) for name in figure.names]
+    if NONE in order or order[0] != 0:
+        return False
+    if any(own.parents[order[j]] != order[parent] for j, parent in enumerate(figure.parents) if j):
+        return False
+    return bool(length(own.offsets[order] - figure.offsets)[1:].max(initial=0) < _SAME_REST)
+
+
+def _as_own(own: Figure, figure: Figure, motion: Motion) -> tuple[Motion, frozenset[int]]:
+    index = {name: joint for joint, name in enumerate(figure.names)}
+    leaders: list[int] = []
+    for name, parent in zip(own.names, own.parents, strict=True):
+        leaders.append(index[name] if name in index else leaders[parent])
+    owned = np.array([name in index for name in own.names])
+    slides = None if motion.slides is None else motion.slides[:, leaders] * owned[:, None]
+    return Motion(motion.turns[:, leaders], motion.root, slides), frozenset(
+        np.flatnonzero(owned).tolist()
+    )

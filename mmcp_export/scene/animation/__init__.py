@@ -1,0 +1,1 @@
+"""Actions and NLA strips: read them, play one alone, and write new ones."""

@@ -1,0 +1,45 @@
+"""Try keys on a rig, with none of its own animation, and see what Blender makes of them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import bpy
+from bpy.types import Object, Scene
+
+from ...geometry.rotations import Array
+from .. import temporary
+from ..animation import actions, keying
+from .evaluator import Samples, Stage, staged
+
+
+class Rehearsal:
+    def __init__(self, stage: Stage, scene: Scene) -> None:
+        self.stage, self._stretch = stage, actions.time_stretch(scene)
+
+    def perform(
+        self, channels: list[keying.Channel], frames: Array, bones: Sequence[int]
+    ) -> Samples:
+        with self._playing(channels, frames):
+            return self.stage.sample(frames.tolist(), bones)
+
+    def basis(self, channels: list[keying.Channel], frames: Array) -> Array:
+        """The object's own matrix on the first of the frames."""
+        with self._playing(channels, frames):
+            (rows,) = self.stage.values(["matrix_basis"], frames.tolist())
+        return rows[:1].reshape(4, 4)
+
+    @contextmanager
+    def _playing(self, channels: list[keying.Channel], frames: Array) -> Iterator[None]:
+        rig = self.stage.rig
+        action = keying.new_action(".MMCP rehearsal", rig, frames / self._stretch, channels)
+        try:
+            with temporary.playing(rig, action):
+                yield
+        finally:
+            bpy.data.actions.remove(action)
+
+
+@contextmanager
+def rehearsing(rig: Object, scene: Scene) -> Iterator[Rehearsal]:
+    with staged(rig, scene, skinned=False) as stage:
+        yield Rehearsal(stage, scene)

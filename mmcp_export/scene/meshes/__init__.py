@@ -1,0 +1,1 @@
+"""Read geometry: skins, ground and curves."""

@@ -1,0 +1,1 @@
+"""The buttons and the menu entries."""

@@ -1,0 +1,130 @@
+"""Operators that ask the server: Generate, Fetch, and Cancel."""
+
+from collections.abc import Callable
+
+from bpy.types import Context, Object, Operator, OperatorProperties
+
+from ...findings import Refusal, refusal
+from ...scene import current
+from ...scene.settings.declaring import declared, props
+from ...scene.settings.properties import settings_of
+from .. import focus, jobs, preferences, results, session
+from ..widgets import Status
+
+_PARTS = [
+    ("WHOLE", "Whole Shot", "Ask the server for motion, and play it on each selected character", 0),
+    ("BLOCK", "Block", "Generate the active block again, and leave the rest as it plays", 1),
+    ("PREVIEW", "Preview Range", "Generate the preview range again, and leave the rest", 2),
+]
+
+
+def _is_free(operator: type[Operator], context: Context) -> bool:
+    if jobs.job_of(focus.active_rig(context)):
+        operator.poll_message_set("This character is waiting for the server")
+        return False
+    return True
+
+
+def _run(operator: Operator, rigs: list[Object], new_job: Callable[[], jobs.Job]) -> Status:
+    try:
+        job = new_job()
+    except Refusal as refused:
+        results.remember(rigs[0], refused.findings)
+        results.report(operator, refused.findings)
+        return {"CANCELLED"}
+    job.start()
+    session.redraw()
+    if job in jobs.running:
+        return {"FINISHED"}
+    for rig in rigs:
+        results.report(operator, job.findings[rig.session_uid], f"{rig.name}: " * bool(rigs[1:]))
+    return {"FINISHED" if job.succeeded else "CANCELLED"}
+
+
+@declared
+class MMCP_OT_generate(Operator):
+    """Ask the server for motion, and play it on each selected character"""
+
+    bl_idname = "mmcp.generate"
+    bl_label = "Generate"
+
+    part: str = props.EnumProperty(
+        name="Part", description="What to generate", items=_PARTS, options={"SKIP_SAVE"}
+    )
+    server: str = props.StringProperty(
+        name="Server",
+        description="The server's address. Leave empty for the one in the Preferences",
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        return next(item[2] for item in _PARTS if item[0] == getattr(properties, "part", "WHOLE"))
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return focus.needs_rig(cls, context) and _is_free(cls, context)
+
+    def execute(self, context: Context) -> Status:
+        rig, address = focus.active_rig(context), self.server.strip() or preferences.address()
+        assert rig
+        rigs = [rig] if self.part == "BLOCK" else cast_for(context, rig)
+        return _run(self, rigs, lambda: jobs.Generation(address, rigs, self._frames(context, rig)))
+
+    def _frames(self, context: Context, rig: Object) -> tuple[int, int] | None:
+        scene, stored = current.scene(context), settings_of(rig)
+        if self.part == "PREVIEW":
+            if not scene.use_preview_range:
+                cure = "Press P in the Timeline, and drag over the frames."
+                raise refusal("bad-range", "There is no preview range.", cure)
+            return scene.frame_preview_start, scene.frame_preview_end
+        if self.part == "BLOCK":
+            if not 0 <= stored.blocks_index < len(stored.blocks):
+                raise refusal("bad-block", "No prompt block is active.", "Add one, or click one.")
+            return stored.blocks[stored.blocks_index].start, stored.blocks[stored.blocks_index].end
+        return None
+
+
+def cast_for(context: Context, rig: Object) -> list[Object]:
+    """The character in the sidebar, and the other selected ones that are not waiting already."""
+    others = (each for each in focus.selected_rigs(context) if not jobs.job_of(each))
+    return list(dict.fromkeys([rig, *others]))
+
+
+class MMCP_OT_fetch(Operator):
+    """Ask the server which models it has, and fit this character's exports to them"""
+
+    bl_idname = "mmcp.fetch"
+    bl_label = "Fetch"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        if not preferences.address():
+            cls.poll_message_set("Type the server's address first")
+            return False
+        return focus.needs_rig(cls, context, editable=True) and _is_free(cls, context)
+
+    def execute(self, context: Context) -> Status:
+        rig = focus.active_rig(context)
+        assert rig
+        return _run(self, [rig], lambda: jobs.Fetch(preferences.address(), [rig]))
+
+
+class MMCP_OT_cancel(Operator):
+    """Stop waiting for the server"""
+
+    bl_idname = "mmcp.cancel"
+    bl_label = "Cancel"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        cls.poll_message_set("Nothing is waiting for the server")
+        return bool(jobs.running)
+
+    def execute(self, context: Context) -> Status:
+        (jobs.job_of(focus.active_rig(context)) or jobs.running[0]).stop()
+        session.redraw()
+        return {"FINISHED"}
+
+
+CLASSES = (MMCP_OT_generate, MMCP_OT_fetch, MMCP_OT_cancel)
