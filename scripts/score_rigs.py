@@ -36,7 +36,7 @@ def _faults(outcome: pipeline.Outcome, entry: dict[str, Any]) -> Iterator[str]:
     if (character := outcome.character) is None:
         yield "refused"
         return
-    roles = {role: character.spellings[joint] for role, joint in character.body.roles.items()}
+    roles = {role: character.bone_names[joint] for role, joint in character.body.roles.items()}
     for role, right in entry["roles"].items():
         if roles.get(role) not in right:
             yield f"{role} is {roles.get(role)}"
@@ -47,7 +47,7 @@ def _faults(outcome: pipeline.Outcome, entry: dict[str, Any]) -> Iterator[str]:
     if entry["kind"] == "humanoid" and (character.body.kind != "biped" or character.body.missing()):
         yield "not humanoid"
     yield from (
-        f"{bone} is left out" for bone in entry["skinned"] if bone not in character.spellings
+        f"{bone} is left out" for bone in entry["skinned"] if bone not in character.bone_names
     )
 
 

@@ -135,7 +135,7 @@ def _actions(rig: Object, options: Options, rigs: list[Object], result: Result) 
         result.findings.append(warning("no-action", message))
     if options.action and len(rigs) > 1:
         action = actions.named_action(options.action)
-        if not actions.moves(action, clips.performer(action, rig)) and any(
+        if not actions.moves(action, clips.owner_of_action(action, rig)) and any(
             actions.moves(action, other) for other in rigs
         ):
             return

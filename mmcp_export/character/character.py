@@ -30,13 +30,13 @@ _COLLAPSED = 1e-5
 @dataclass(frozen=True)
 class Poses:
     motion: Motion
-    places: Array
+    positions: Array
     """Where Blender shows each joint: (frames, joints, 3)."""
     collapsed: Array
     """Whether a joint is scaled to nothing: (frames, joints)."""
 
     def at(self, rows: list[int]) -> "Poses":
-        return Poses(self.motion.at(rows), self.places[rows], self.collapsed[rows])
+        return Poses(self.motion.at(rows), self.positions[rows], self.collapsed[rows])
 
 
 class Bearing(NamedTuple):
@@ -57,10 +57,10 @@ class Character:
         forward = None if settings.forward == "auto" else settings.forward
         self.anatomy = find_anatomy(bones, self.upright, _chosen_roles(bones, settings), forward)
         tree = _sent(bones, self.anatomy, settings.bones)
-        self.columns = tree.order
+        self.bone_indices = tree.order
         """The bone of each joint. One past the last bone is the object, as an added root."""
         names = (*bones.names, ADDED_ROOT)
-        self.spellings = [names[bone] for bone in self.columns]
+        self.bone_names = [names[bone] for bone in self.bone_indices]
         self.height = self._height(world)
         self.unit = None
         """The unit that was picked for a file that has none."""
@@ -71,7 +71,7 @@ class Character:
             self.space = replace(self.space, metres=self.space.metres * factor)
             self.height = height
         placed = self.space.placed(world)
-        self.rest = placed @ np.concatenate([bones.matrices, np.eye(4)[None]])[self.columns]
+        self.rest = placed @ np.concatenate([bones.matrices, np.eye(4)[None]])[self.bone_indices]
         self._undo_rest = rotations.inverted(self.rest[:, :3, :3])
         self._undo_hips = rotations.inverted(bones.matrices[self.anatomy.roles["hips"], :3, :3])
         self.body = self._body(tree, placed)
@@ -79,7 +79,7 @@ class Character:
 
     def skeleton(self) -> Skeleton:
         own_axes = self.settings.rest_rotations == "bone"
-        return skeleton_of(self.figure, self.spellings, self.bone_axes() if own_axes else None)
+        return skeleton_of(self.figure, self.bone_names, self.bone_axes() if own_axes else None)
 
     def reasons(self) -> list[str]:
         """For each role, its bone and why."""
@@ -93,15 +93,15 @@ class Character:
 
     def joint(self, bone: str) -> int:
         """The joint that is sent for the bone of this name, or `NONE`."""
-        if bone not in self.bones.names or self.bones.names.index(bone) not in self.columns:
+        if bone not in self.bones.names or self.bones.names.index(bone) not in self.bone_indices:
             return NONE
-        return self.columns.index(self.bones.names.index(bone))
+        return self.bone_indices.index(self.bones.names.index(bone))
 
     def poses(self, world: Array, pose: Array) -> Poses:
         """The motion for object matrices `world`, and the matrices `pose` of our columns."""
         matrices = self.space.placed(world)[:, None, :3] @ pose
         if not (finite := np.isfinite(matrices).all(axis=(0, 2, 3))).all():
-            name = self.spellings[int(finite.argmin())]
+            name = self.bone_names[int(finite.argmin())]
             message = f'The pose of "{name}" is not a number on some frame.'
             raise refusal("not-finite", message, "Check its keys and drivers.", bone=name)
         change = matrices[..., :3] @ self._undo_rest
@@ -141,13 +141,13 @@ class Character:
 
     def _body(self, tree: Tree, placed_whole: Array) -> Body:
         bones, roles, placed = self.bones, self.anatomy.roles, placed_whole[:3, :3]
-        joint_of = {NONE: NONE, **{bone: joint for joint, bone in enumerate(self.columns)}}
+        joint_of = {NONE: NONE, **{bone: joint for joint, bone in enumerate(self.bone_indices)}}
         # Real bones claim their names before an added root does.
-        added = self.columns[0] == len(bones.names)
-        names = wire_names([*self.spellings[added:], *self.spellings[:added]])
+        added = self.bone_indices[0] == len(bones.names)
+        names = wire_names([*self.bone_names[added:], *self.bone_names[:added]])
         names = names[-1:] + names[:-1] if added else names
-        self.spellings[:added] = names[:added]
-        parents = tuple(joint_of[tree.parents[bone]] for bone in self.columns)
+        self.bone_names[:added] = names[:added]
+        parents = tuple(joint_of[tree.parents[bone]] for bone in self.bone_indices)
         figure = Figure(tuple(names), parents, self.rest[:, :3, 3].copy())
         pointing = {}
         for side, parts in ((side, parts) for side in SIDES for parts in (LEG, ARM)):
@@ -157,7 +157,8 @@ class Character:
         cast = {role: joint_of[bone] for role, bone in roles.items() if bone in joint_of}
         cast = mirrored(cast) if rotations.determinant(placed) < 0 else cast
         skin = {
-            role: bones.skin_on(tree.below(self.columns[joint])) @ placed.T + placed_whole[:3, 3]
+            role: bones.skin_on(tree.below(self.bone_indices[joint])) @ placed.T
+            + placed_whole[:3, 3]
             for role, joint in cast.items()
             if role.endswith(("hand", "foot"))
         }

@@ -13,7 +13,7 @@ from .settings import Settings
 _PUT_BACK = "Put it back, or pick another."
 
 
-def without_departed(
+def without_deleted(
     rig: Object, scene: Scene, settings: Settings, findings: list[Finding]
 ) -> Settings:
     """A waypoint or a pin goes with its object. Without anything else, there is no request."""

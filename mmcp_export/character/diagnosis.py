@@ -38,7 +38,7 @@ def _size_findings(character: Character) -> Iterator[Finding]:
 
 
 def _bone_findings(character: Character) -> Iterator[Finding]:
-    names, sent = character.bones.names, set(character.columns)
+    names, sent = character.bones.names, set(character.bone_indices)
     if left := [bone for bone in range(len(names)) if bone not in sent]:
         # Parentless and deforming bones come first: those are the ones that a user may miss.
         left.sort(key=lambda b: (character.bones.parents[b] >= 0, not character.bones.deform[b]))
@@ -55,7 +55,7 @@ def _bone_findings(character: Character) -> Iterator[Finding]:
     if len(names) in sent:
         message = f'The bones have several roots, so they hang from "{character.figure.names[0]}".'
         yield info("root-added", message)
-    pairs = zip(character.spellings, character.figure.names, strict=True)
+    pairs = zip(character.bone_names, character.figure.names, strict=True)
     if changed := [bone for bone, joint in pairs if bone != joint]:
         message = f"The protocol's rules changed the names of {listed(changed)}."
         yield info("names-changed", message, "The originals are in display_name.")
@@ -116,7 +116,7 @@ def start_findings(
         joint for joint in character.body.tree.below(hips)[1:] if not first.collapsed[0, joint]
     ]
     posed = length(
-        first.places[0, limbs] - first.places[0, [figure.parents[j] for j in limbs]]
+        first.positions[0, limbs] - first.positions[0, [figure.parents[j] for j in limbs]]
     ).sum()
     if (rest := length(figure.offsets[limbs]).sum()) and not 0.9 < posed / rest < 1.1:
         message = f"Its pose makes the character {posed / rest:.2g} times the size that is sent."
@@ -125,9 +125,9 @@ def start_findings(
     if character.anatomy.kind == "other" or character.settings.ground:
         return
     own = set(character.anatomy.body)
-    body = [joint for joint, bone in enumerate(character.columns) if bone in own]
+    body = [joint for joint, bone in enumerate(character.bone_indices) if bone in own]
     deep = -0.25 * character.height
-    if (lowest := float(first.places[0, body, 1].min(initial=0))) < deep:
+    if (lowest := float(first.positions[0, body, 1].min(initial=0))) < deep:
         message = f"The feet are {distance_text(-lowest)} below the floor at frame {frame}."
         yield warning(
             "below-floor",

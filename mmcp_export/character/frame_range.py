@@ -16,7 +16,7 @@ _LAST_SCENE_FRAME = 1_048_574
 
 
 @dataclass(frozen=True)
-class Timeline:
+class FrameRange:
     start: int
     end: int
     scene_fps: float
@@ -59,13 +59,13 @@ class Timeline:
         return round((scene_frame - self.start) * self.fps / self.scene_fps, 6)
 
 
-def timeline_of(rig: Object, scene: Scene, settings: Settings) -> Timeline:
+def frame_range_of(rig: Object, scene: Scene, settings: Settings) -> FrameRange:
     frames = settings.frames or (scene.frame_start, scene.frame_end)
     if settings.action and not settings.frames:
         frames = actions.frames_of(actions.named_action(settings.action), scene, rig)
     if any(block.kind == "pose" for block in settings.blocks):
-        return Timeline(frames[0], frames[0], *[settings.fps or rates.scene_fps(scene)] * 2)
-    return Timeline(*frames, rates.scene_fps(scene), settings.fps or rates.scene_fps(scene))
+        return FrameRange(frames[0], frames[0], *[settings.fps or rates.scene_fps(scene)] * 2)
+    return FrameRange(*frames, rates.scene_fps(scene), settings.fps or rates.scene_fps(scene))
 
 
 def check_work(frames: int, joints: int) -> None:

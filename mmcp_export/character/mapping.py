@@ -45,4 +45,4 @@ def retarget_between(source: Body, target: Body, chosen: Mapping[int, int], mode
 def leaders_by_name(character: Character, retarget: Retarget) -> dict[str, str]:
     """For each of the model's joints that follows a bone, that bone."""
     names = retarget.target.figure.names
-    return {names[j]: character.spellings[retarget.leaders[j]] for j in sorted(retarget.leaders)}
+    return {names[j]: character.bone_names[retarget.sources[j]] for j in sorted(retarget.sources)}

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from bpy.types import Object, Scene
 
 from ..findings import refusal
-from ..scene.evaluation.evaluator import staged
+from ..scene.evaluation.evaluator import evaluating
 from .character import Character, Poses
-from .frame_range import Timeline
+from .frame_range import FrameRange
 from .placement import Start
 
 
 @dataclass(frozen=True)
-class Part:
+class PartialRange:
     first: int
     last: int
-    whole: Timeline
+    whole: FrameRange
     edges: list[int]
     """The scene frames just before and after the part, where the shot has them."""
     poses: Poses
@@ -23,20 +23,20 @@ class Part:
     start: Start
 
     @property
-    def timeline(self) -> Timeline:
+    def frame_range(self) -> FrameRange:
         """The part with its edges."""
         frames = [self.first, self.last, *self.edges]
         return replace(self.whole, start=min(frames), end=max(frames))
 
 
-def read_part(
+def read_partial_range(
     rig: Object,
     scene: Scene,
     character: Character,
-    whole: Timeline,
+    whole: FrameRange,
     start: Start,
     frames: tuple[int, int],
-) -> Part | None:
+) -> PartialRange | None:
     """The poses are those that play now, a take's too. None if the frames are the whole shot."""
     first, last = max(frames[0], whole.start), min(frames[1], whole.end)
     if last < first:
@@ -44,10 +44,10 @@ def read_part(
         raise refusal("bad-range", message, "Pick others, or widen the range ({frames}).")
     if not (edges := [frame for frame in (first - 1, last + 1) if whole.holds(frame)]):
         return None
-    with staged(rig, scene, skinned=False) as stage:
-        sample = stage.sample(edges, [*character.columns, character.anatomy.roles["hips"]])
+    with evaluating(rig, scene, skinned=False) as evaluator:
+        sample = evaluator.sample(edges, [*character.bone_indices, character.anatomy.roles["hips"]])
     poses = character.poses(sample.world, sample.pose[:, :-1])
     if first > whole.start:
         heading = character.bearing(sample.world[0], sample.pose[0, -1]).heading
         start = Start(poses.at([0]), heading, start.floor, None)
-    return Part(first, last, whole, edges, poses, start)
+    return PartialRange(first, last, whole, edges, poses, start)

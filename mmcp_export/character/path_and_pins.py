@@ -11,14 +11,14 @@ from ..findings import Finding, distance_text, info, refusal, warning
 from ..geometry.rotations import Array, length
 from ..geometry.routes import Route
 from ..geometry.tree import NONE
-from ..motion.planting import Track
+from ..motion.planting import PinTarget
 from ..scene import lookup
-from ..scene.evaluation.evaluator import Stage
+from ..scene.evaluation.evaluator import Evaluator
 from ..scene.meshes import curves
-from ..scene.rig_graph import Mechanism
+from ..scene.rig_graph import RigGraph
 from . import root_path
 from .character import Character
-from .frame_range import Timeline
+from .frame_range import FrameRange
 from .placement import Start, floor_under
 from .settings import Pin, Settings
 
@@ -40,44 +40,48 @@ def directing_objects(settings: Settings) -> list[Object]:
 
 
 @dataclass
-class Direction:
-    stage: Stage
+class PathAndPins:
+    evaluator: Evaluator
     scene: Scene
     character: Character
-    timeline: Timeline
+    frame_range: FrameRange
     findings: list[Finding]
 
     def __post_init__(self) -> None:
         settings = self.character.settings
         self._props = {name: index for index, name in enumerate(prop_purposes(settings))}
-        spans = ((pin, _pin_frames(pin, self.timeline, self.findings)) for pin in settings.pins)
+        spans = ((pin, _pin_frames(pin, self.frame_range, self.findings)) for pin in settings.pins)
         self._pins = [(pin, span) for pin, span in spans if span]
         timed = settings.path == "waypoints"
-        self._stops = root_path.timed_waypoints(settings, self.timeline) if timed else {}
+        self._stops = root_path.timed_waypoints(settings, self.frame_range) if timed else {}
 
     def frames_of_moving_props(self) -> set[int]:
         uses = [(point.target, [frame]) for frame, point in self._stops.items()]
         uses += [(pin.target, list(span)) for pin, span in self._pins]
-        return {f for name, frames in uses if self.stage.moves(self._props[name]) for f in frames}
+        return {
+            f for name, frames in uses if self.evaluator.moves(self._props[name]) for f in frames
+        }
 
     def start(self) -> Start:
         character = self.character
-        columns = [*character.columns, character.anatomy.roles["hips"]]
-        sample = self.stage.sample([self.timeline.start], columns)
+        columns = [*character.bone_indices, character.anatomy.roles["hips"]]
+        sample = self.evaluator.sample([self.frame_range.start], columns)
         first = character.poses(sample.world, sample.pose[:, :-1])
         heading = character.bearing(sample.world[0], sample.pose[0, -1]).heading
         laid = self._laid(Route([0], first.motion.root, np.array([heading])), heading)
         return Start(first, heading, floor_under(character, first), laid)
 
-    def tracks(self) -> list[Track]:
+    def tracks(self) -> list[PinTarget]:
         points = self.character.space.points
         return [
-            Track(self._pinned(pin), list(span), points(self._prop(pin.target, span)[:, :3, 3]))
+            PinTarget(self._pinned(pin), list(span), points(self._prop(pin.target, span)[:, :3, 3]))
             for pin, span in self._pins
         ]
 
     def _prop(self, name: str, frames: Iterable[int]) -> Array:
-        return self.stage.prop(self._props[name], [self.timeline.scene_frame(f) for f in frames])
+        return self.evaluator.prop(
+            self._props[name], [self.frame_range.scene_frame(f) for f in frames]
+        )
 
     def _pinned(self, pin: Pin) -> int:
         """The joint of the bone or, for a control, the nearest joint that it drives."""
@@ -85,18 +89,18 @@ class Direction:
         if (joint := character.joint(pin.bone)) != NONE:
             return joint
         if pin.bone in bones.names:
-            control, mechanism = bones.names.index(pin.bone), Mechanism(self.stage.rig, bones)
-            cast = {character.columns[j]: role for role, j in character.body.roles.items()}
-            driven = [bone for bone in cast if control in mechanism.behind([bone])]
+            control, rig_graph = bones.names.index(pin.bone), RigGraph(self.evaluator.rig, bones)
+            cast = {character.bone_indices[j]: role for role, j in character.body.roles.items()}
+            driven = [bone for bone in cast if control in rig_graph.behind([bone])]
             reaches = any(
-                control in mechanism.behind([ik.target])
-                for ik in mechanism.iks
+                control in rig_graph.behind([ik.target])
+                for ik in rig_graph.iks
                 if ik.target != NONE
             )
             ends = [bone for bone in driven if reaches and cast[bone].endswith(("hand", "foot"))]
             if driven := ends if len(ends) == 1 else driven:
                 gaps = length(bones.heads[driven] - bones.heads[control])
-                return character.columns.index(driven[int(gaps.argmin())])
+                return character.bone_indices.index(driven[int(gaps.argmin())])
         why = (
             "moves no bone that is sent" if pin.bone in bones.names else "is not a bone of this rig"
         )
@@ -104,16 +108,18 @@ class Direction:
         raise refusal("bad-pin", f'The pinned "{pin.bone}" {why}.', cure, bone=pin.bone)
 
     def _laid(self, own: Route, heading: float) -> Route | None:
-        character, settings, timeline = self.character, self.character.settings, self.timeline
+        character, settings, frame_range = self.character, self.character.settings, self.frame_range
         if settings.path == "curve":
             curve = lookup.named_object(settings.curve, "the path")
-            line = curves.curve_line(curve, self.scene, timeline.start)
+            line = curves.curve_line(curve, self.scene, frame_range.start)
             if len(getattr(curve.data, "splines", ())) > 1:
                 message = f'"{curve.name}" has several splines, and the path is the first.'
                 self.findings.append(warning("several-splines", message, "Keep only one."))
-            laid = root_path.curve_route(line, character.space, timeline.count, settings, heading)
+            laid = root_path.curve_route(
+                line, character.space, frame_range.count, settings, heading
+            )
         elif self._stops:
-            self.findings += root_path.waypoint_findings(settings, timeline)
+            self.findings += root_path.waypoint_findings(settings, frame_range)
             matrices = np.concatenate([self._prop(p.target, [f]) for f, p in self._stops.items()])
             laid = root_path.waypoint_route(
                 list(self._stops), matrices, character.space, settings, own
@@ -128,15 +134,15 @@ class Direction:
         return laid
 
 
-def _pin_frames(pin: Pin, timeline: Timeline, findings: list[Finding]) -> range:
-    first, last = pin.frames or (timeline.start, timeline.end)
+def _pin_frames(pin: Pin, frame_range: FrameRange, findings: list[Finding]) -> range:
+    first, last = pin.frames or (frame_range.start, frame_range.end)
     if last < first:
         message = f'The pin of "{pin.bone}" ends before it starts.'
         raise refusal("bad-pin", message, "Give it a frame or more.", bone=pin.bone)
-    if not (timeline.holds(first) and timeline.holds(last)):
+    if not (frame_range.holds(first) and frame_range.holds(last)):
         message = f'The pin of "{pin.bone}", on frames {first} to {last}, leaves the range.'
         findings.append(warning("outside-range", message, _WIDEN, bone=pin.bone))
-    if last < timeline.start or first > timeline.end:
+    if last < frame_range.start or first > frame_range.end:
         return range(0)
-    final = timeline.count - 1 if last >= timeline.end else timeline.frame(last)
-    return range(timeline.frame(first), final + 1)
+    final = frame_range.count - 1 if last >= frame_range.end else frame_range.frame(last)
+    return range(frame_range.frame(first), final + 1)

@@ -38,7 +38,7 @@ def floor_under(character: Character, first: Poses) -> float:
     if body.missing():
         return 0.0
     size, soles = body.hip_height(), _soles(character, first)
-    hips = first.places[0, [body.roles["left_thigh"], body.roles["right_thigh"]], 1].mean()
+    hips = first.positions[0, [body.roles["left_thigh"], body.roles["right_thigh"]], 1].mean()
     floors = sorted((0.0, body.origin), key=lambda floor: abs(floor - soles.min()))
     stands = np.ptp(soles) < 0.02 * size and hips - soles.min() > 0.95 * size
     for floor in floors:
@@ -52,6 +52,6 @@ def _soles(character: Character, first: Poses) -> Array:
     levels = []
     for leg in limbs_of(body)[:2]:
         foot = body.feet.get(leg.side)
-        below = foot.lowest(motion.turns[:, leg.end])[0] if foot else 0.0
-        levels.append(leg.tips(motion, first.places)[0, 1] + below)
+        below = foot.lowest(motion.rotations[:, leg.end])[0] if foot else 0.0
+        levels.append(leg.tips(motion, first.positions)[0, 1] + below)
     return np.array(levels)

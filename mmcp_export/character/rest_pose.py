@@ -11,10 +11,10 @@ from ..anatomy.bones import Bones
 from ..geometry.rotations import Array
 from ..scene import lookup, takes
 from ..scene.animation import actions
-from ..scene.evaluation.evaluator import Stage, staged
+from ..scene.evaluation.evaluator import Evaluator, evaluating
 from .character import Character
 from .diagnosis import stands
-from .frame_range import timeline_of
+from .frame_range import frame_range_of
 from .mocap_rest import Standing, stood_up
 from .path_and_pins import prop_purposes
 from .settings import Settings
@@ -36,28 +36,28 @@ class Rest:
 
 
 @contextmanager
-def staged_at_rest(
+def evaluating_at_rest(
     rig: Object, scene: Scene, settings: Settings, props: Sequence[Object] = ()
-) -> Iterator[tuple[Stage, Rest, Character]]:
+) -> Iterator[tuple[Evaluator, Rest, Character]]:
     """The rig playing its chosen action. Takes under review do not play."""
     frame, sample = settings.rest_frame, None
     if frame is not None and settings.rest_action:
-        with staged(rig, scene, action=actions.named_action(settings.rest_action)) as stage:
-            sample = stage.at(frame)
+        with evaluating(rig, scene, action=actions.named_action(settings.rest_action)) as evaluator:
+            sample = evaluator.at(frame)
     action = actions.named_action(settings.action) if settings.action else None
-    with takes.set_aside(rig), staged(rig, scene, props, action) as stage:
-        sample = sample or stage.at(
-            timeline_of(rig, scene, settings).start if frame is None else frame
+    with takes.set_aside(rig), evaluating(rig, scene, props, action) as evaluator:
+        sample = sample or evaluator.at(
+            frame_range_of(rig, scene, settings).start if frame is None else frame
         )
-        bones = stage.bones
+        bones = evaluator.bones
         if frame is not None:
             bones = bones.posed(sample.pose[0, :-1].astype(float))
         rest = Rest(Standing(bones, settings.up), sample.world[0], lookup.unit_metres(scene))
         character = rest.character(settings)
         if frame is None and may_need_standing_up(rig, character):
-            rest = _stood_up(stage, scene, rest, character)
+            rest = _stood_up(evaluator, scene, rest, character)
             character = rest.character(settings) if rest.standing.findings else character
-        yield stage, rest, character
+        yield evaluator, rest, character
 
 
 def props_of(settings: Settings) -> list[Object]:
@@ -71,12 +71,12 @@ def may_need_standing_up(rig: Object, character: Character) -> bool:
     return doubtful and not character.bones.skin and actions.is_keyed(rig)
 
 
-def _stood_up(stage: Stage, scene: Scene, rest: Rest, character: Character) -> Rest:
+def _stood_up(evaluator: Evaluator, scene: Scene, rest: Rest, character: Character) -> Rest:
     # The frames are those of the whole action, so that any part of it gets the same rest.
-    action, settings = takes.own_action(stage.rig), character.settings
+    action, settings = takes.own_action(evaluator.rig), character.settings
     span = actions.frames_of(action, scene) if action else (scene.frame_start, scene.frame_end)
     frames = np.unique(np.linspace(*span, _FRAMES_TRIED).round()).astype(int).tolist()
-    poses = stage.sample(frames, range(len(stage.bones.names))).pose.astype(float)
+    poses = evaluator.sample(frames, range(len(evaluator.bones.names))).pose.astype(float)
     if not np.isfinite(poses).all():
         return rest
 
@@ -90,8 +90,8 @@ def _stood_up(stage: Stage, scene: Scene, rest: Rest, character: Character) -> R
 
 def start_of(rig: Object, scene: Scene, settings: Settings) -> tuple[Array, float]:
     """The root's MMCP position and the heading, on the first frame of the range."""
-    with staged_at_rest(rig, scene, settings) as (stage, _, character):
-        columns = [*character.columns, character.anatomy.roles["hips"]]
-        first = stage.sample([timeline_of(rig, scene, settings).start], columns)
+    with evaluating_at_rest(rig, scene, settings) as (evaluator, _, character):
+        columns = [*character.bone_indices, character.anatomy.roles["hips"]]
+        first = evaluator.sample([frame_range_of(rig, scene, settings).start], columns)
     root = character.poses(first.world, first.pose[:, :-1]).motion.root[0]
     return root, character.bearing(first.world[0], first.pose[0, -1]).heading

@@ -9,7 +9,7 @@ from ..geometry import routes
 from ..geometry.axes import Space
 from ..geometry.rotations import Array, unit
 from ..geometry.routes import Route
-from .frame_range import Timeline
+from .frame_range import FrameRange
 from .settings import Settings, Waypoint
 
 
@@ -21,13 +21,13 @@ def curve_route(line: Array, space: Space, count: int, settings: Settings, headi
     return Route(list(range(count)), routes.evenly(line, count), headings)
 
 
-def timed_waypoints(settings: Settings, timeline: Timeline) -> dict[int, Waypoint]:
+def timed_waypoints(settings: Settings, frame_range: FrameRange) -> dict[int, Waypoint]:
     """The waypoints within the range, by their request frames in rising order."""
     timed: dict[int, Waypoint] = {}
     for point in sorted(settings.waypoints, key=lambda point: point.frame):
-        if not timeline.holds(point.frame):
+        if not frame_range.holds(point.frame):
             continue
-        other = timed.setdefault(timeline.frame(point.frame), point)
+        other = timed.setdefault(frame_range.frame(point.frame), point)
         if other.target != point.target:
             message = f'The waypoints "{other.target}" and "{point.target}" fall on one frame.'
             raise refusal("bad-path", message, "Move one in time.", frame=point.frame)
@@ -36,9 +36,9 @@ def timed_waypoints(settings: Settings, timeline: Timeline) -> dict[int, Waypoin
     return timed
 
 
-def waypoint_findings(settings: Settings, timeline: Timeline) -> Iterator[Finding]:
+def waypoint_findings(settings: Settings, frame_range: FrameRange) -> Iterator[Finding]:
     for point in settings.waypoints:
-        if not timeline.holds(point.frame):
+        if not frame_range.holds(point.frame):
             message = f'The waypoint "{point.target}" at frame {point.frame} is outside the range.'
             yield warning("outside-range", message, "Widen the range.", frame=point.frame)
 

@@ -14,7 +14,7 @@ from ..protocol.json_output import tidy
 
 
 @dataclass(frozen=True)
-class Reading:
+class RootValue:
     name: str
     values: list[float]
     legend: str
@@ -30,7 +30,7 @@ def numbers_text(values: list[float], decimals: int) -> str:
 
 def readings(
     convention: Convention, position: Array, orientation: Array, heading: float
-) -> list[Reading]:
+) -> list[RootValue]:
     """`orientation` is the body's MMCP turn from standing upright at heading zero."""
     place = tidy(convention.position_from_mmcp(position))
     facing = tidy([math.degrees(convention.facing_from_mmcp(heading))])
@@ -43,9 +43,9 @@ def readings(
         order = f"unit quaternion {', '.join(convention.order)}; from upright at heading 0"
         sense = f"degrees from {convention.facing_zero} toward {convention.facing_toward}, ±180"
     return [
-        Reading("position", place, f"x, y, z in {convention.unit}; {convention.description}"),
-        Reading("orientation", turn, order),
-        Reading("facing", facing, sense),
+        RootValue("position", place, f"x, y, z in {convention.unit}; {convention.description}"),
+        RootValue("orientation", turn, order),
+        RootValue("facing", facing, sense),
     ]
 
 

@@ -12,7 +12,7 @@ from ..findings import Finding, Refusal, failed, refusal
 from ..formats import blend
 from ..generation import delivery
 from ..generation.exchange import Exchange
-from ..generation.pending import Order, order_for
+from ..generation.pending import PendingRequest, pending_request
 from ..protocol.files import check_writable, write_text
 from ..scene import armature, current
 from . import terminal
@@ -22,20 +22,20 @@ from .overrides import capabilities_document, overrides_of, server_of
 
 def run(args: Namespace) -> int:
     result, name = Result(), str(args.input or bpy.data.filepath or "untitled")
-    orders: list[Order] = []
+    requests: list[PendingRequest] = []
     try:
-        _generate(args, orders, result.findings)
+        _generate(args, requests, result.findings)
     except Refusal as refused:
         result.findings += refused.findings
-    written = not failed(result.findings) and any(order.landed for order in orders)
+    written = not failed(result.findings) and any(pending.landed for pending in requests)
     terminal.tell(name, result.findings)
-    for order in orders:
-        terminal.tell(f"{name}: {order.name}", order.findings)
-        character, output = order.outcome.character, str(args.output)
+    for pending in requests:
+        terminal.tell(f"{name}: {pending.name}", pending.findings)
+        character, output = pending.outcome.character, str(args.output)
         for reason in character.reasons() if character and args.verbose else ():
-            terminal.complain(f"{name}: {order.name}: {reason}")
-        item = Item(order.name, args.action, [], None, order.findings, order.outcome.mapping)
-        item.output = output if written and order.landed else None
+            terminal.complain(f"{name}: {pending.name}: {reason}")
+        item = Item(pending.name, args.action, [], None, pending.findings, pending.outcome.mapping)
+        item.output = output if written and pending.landed else None
         result.items.append(item)
     result.status = "failed" if failed(result.all_findings, strict=args.strict) else "ok"
     if written:
@@ -49,7 +49,7 @@ def run(args: Namespace) -> int:
     return int(result.status == "failed")
 
 
-def _generate(args: Namespace, orders: list[Order], findings: list[Finding]) -> None:
+def _generate(args: Namespace, requests: list[PendingRequest], findings: list[Finding]) -> None:
     server = server_of(args, args.server)
     with terminal.silenced():
         findings += open_scene(args.input, args.output, scripts=args.allow_scripts)
@@ -59,18 +59,24 @@ def _generate(args: Namespace, orders: list[Order], findings: list[Finding]) -> 
     if not (rigs := [rig for rig in rigs if rig != shown] or rigs):
         raise refusal("no-armature", "There is no armature.", "Give a rigged character.")
     overrides = overrides_of(args, capabilities_document(args) or server.capabilities())
-    orders += (order_for(rig, current.scene(), overrides, None, terminal.progress) for rig in rigs)
+    requests += (
+        pending_request(rig, current.scene(), overrides, None, terminal.progress) for rig in rigs
+    )
     sound = [
-        order for order in orders if not failed([*findings, *order.findings], strict=args.strict)
+        pending
+        for pending in requests
+        if not failed([*findings, *pending.findings], strict=args.strict)
     ]
     with closing(Exchange(server, overrides["capabilities"], sound)) as exchange:
         exchange.wait()
     with terminal.silenced():
-        for order, reply in exchange.replies:
-            delivery.deliver(order, reply, args.output.parent)
+        for pending, reply in exchange.replies:
+            delivery.deliver(pending, reply, args.output.parent)
         try:
-            findings += blend.save(args.output) if any(order.landed for order in orders) else []
+            findings += (
+                blend.save(args.output) if any(pending.landed for pending in requests) else []
+            )
         except Refusal:
-            landed = ((order, reply) for order, reply in exchange.replies if order.landed)
+            landed = ((pending, reply) for pending, reply in exchange.replies if pending.landed)
             findings += (delivery.save(*pair, args.output.parent) for pair in landed)
             raise

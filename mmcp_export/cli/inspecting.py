@@ -15,7 +15,7 @@ from ..geometry import rotations
 from ..geometry.axes import UP
 from ..geometry.conventions import CONVENTIONS, Convention
 from ..geometry.heading import body_heading, forward_of, heading_of
-from ..geometry.kinematics import Figure, world_turns
+from ..geometry.kinematics import Figure, world_rotations
 from ..geometry.rotations import Array
 from ..protocol.json_output import tidy
 from ..protocol.request import JsonObject, Request, segment_frames, total_frames
@@ -75,7 +75,7 @@ def _start(request: Request, figure: Figure) -> tuple[Array, Array, float, str]:
     """The root's position, the body's orientation, its heading and that heading's source."""
     body, facing = body_of(figure)
     local, position = _first_pose(request, figure)
-    turn = world_turns(figure, local[None])[0, body.roles["hips"]]
+    turn = world_rotations(figure, local[None])[0, body.roles["hips"]]
     forward, up = rotations.rotate(turn, body.forward), rotations.rotate(turn, body.up)
     heading, source = body_heading(forward, up)[0], f"the skeleton: {facing.source}"
     orientation = upright_turn(forward, up)

@@ -7,10 +7,10 @@ from itertools import combinations
 import numpy as np
 
 from ..character.character import Character
-from ..character.frame_range import Timeline
+from ..character.frame_range import FrameRange
 from ..findings import Finding, distance_text, warning
 from ..geometry.rotations import Array, length
-from ..motion.planting import Track
+from ..motion.planting import PinTarget
 from .key_frames import headings_of
 from .shot import Shot
 
@@ -25,8 +25,8 @@ _ONTO_PATH = {"poses_on_path": True}
 
 
 class Conflicts:
-    def __init__(self, shot: Shot, character: Character, timeline: Timeline) -> None:
-        self.shot, self.character, self.timeline = shot, character, timeline
+    def __init__(self, shot: Shot, character: Character, frame_range: FrameRange) -> None:
+        self.shot, self.character, self.frame_range = shot, character, frame_range
         route, keys = shot.route, shot.keys
         self._route = dict(zip(route.frames, route.points, strict=True)) if route else {}
         self._keys = dict(zip(keys.frames, keys.motion.root, strict=True)) if keys else {}
@@ -40,7 +40,7 @@ class Conflicts:
             yield from self._pin_off_the_body(track)
 
     def _frame(self, frame: int) -> int:
-        return round(self.timeline.scene_frame(frame))
+        return round(self.frame_range.scene_frame(frame))
 
     def _keys_off_the_path(self) -> Iterator[Finding]:
         route, keys = self.shot.route, self.shot.keys
@@ -84,22 +84,22 @@ class Conflicts:
             use = _ONTO_PATH if astray else {}
             yield warning("too-fast", message, cure, frame=self._frame(first), use=use)
 
-    def _pins_apart(self, a: Track, b: Track) -> Iterator[Finding]:
+    def _pins_apart(self, a: PinTarget, b: PinTarget) -> Iterator[Finding]:
         frames, ours, theirs = np.intersect1d(a.frames, b.frames, return_indices=True)
         gaps = length(a.positions[ours] - b.positions[theirs]) - self._reach(a.joint, b.joint)
-        name = self.character.spellings[b.joint]
+        name = self.character.bone_names[b.joint]
         what = (
             "its other pin"
             if a.joint == b.joint
-            else f'the pin of "{self.character.spellings[a.joint]}"'
+            else f'the pin of "{self.character.bone_names[a.joint]}"'
         )
         yield from self._beyond(b, frames.tolist(), gaps, f'"{name}" is pinned', what)
 
-    def _pin_off_the_body(self, track: Track) -> Iterator[Finding]:
-        keys, subject = self.shot.keys, f'"{self.character.spellings[track.joint]}" is pinned'
+    def _pin_off_the_body(self, track: PinTarget) -> Iterator[Finding]:
+        keys, subject = self.shot.keys, f'"{self.character.bone_names[track.joint]}" is pinned'
         if keys and self.character.settings.fill_mode == "rest":
             frames, ours, rows = np.intersect1d(track.frames, keys.frames, return_indices=True)
-            gaps = length(track.positions[ours] - keys.places[rows, track.joint])
+            gaps = length(track.positions[ours] - keys.positions[rows, track.joint])
             if found := list(self._beyond(track, frames.tolist(), gaps, subject, "the key pose")):
                 yield from found
                 return
@@ -109,12 +109,12 @@ class Conflicts:
         yield from self._beyond(track, list(far), gaps, subject, "the path")
 
     def _beyond(
-        self, track: Track, frames: list[int], gaps: Array, subject: str, what: str
+        self, track: PinTarget, frames: list[int], gaps: Array, subject: str, what: str
     ) -> Iterator[Finding]:
         if frames and gaps.max() > _SAME_POINT * self.character.height:
             frame, name = (
                 self._frame(frames[int(gaps.argmax())]),
-                self.character.spellings[track.joint],
+                self.character.bone_names[track.joint],
             )
             message = f"{subject} {distance_text(gaps.max())} too far from {what} at frame {frame}."
             yield warning("contradiction", message, "Move one of them.", bone=name, frame=frame)

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..character.partial_range import Part
+from ..character.partial_range import PartialRange
 from ..geometry.kinematics import Motion
 from ..geometry.routes import Route
 from .shot import Keys, Segment, Shot
 
 
-def cut(shot: Shot, part: Part) -> Shot:
+def cut(shot: Shot, part: PartialRange) -> Shot:
     """What directs the part's own frames stays, and the poses on either side become key poses."""
-    whole, own = replace(part.whole, fps=shot.fps), replace(part.timeline, fps=shot.fps)
+    whole, own = replace(part.whole, fps=shot.fps), replace(part.frame_range, fps=shot.fps)
     offset, edges = whole.nearest(own.start), [own.frame(frame) for frame in part.edges]
     before, after = own.start < part.first, own.end > part.last
     inside = range(offset + before, offset + (edges[-1] if after else own.count))
@@ -55,11 +55,11 @@ def _with_rows(segment: Segment, rows: range, frames: int) -> Segment:
         return segment
     share = len(clip.motion.root) / frames
     own = list(range(int(rows.start * share), max(round(rows.stop * share), 1)))
-    places = None if clip.places is None else clip.places[own]
-    return replace(segment, clip=replace(clip, motion=clip.motion.at(own), places=places))
+    places = None if clip.positions is None else clip.positions[own]
+    return replace(segment, clip=replace(clip, motion=clip.motion.at(own), positions=places))
 
 
-def _route(route: Route, inside: range, offset: int, setting_out: Part | None) -> Route:
+def _route(route: Route, inside: range, offset: int, setting_out: PartialRange | None) -> Route:
     rows = [row for row, frame in enumerate(route.frames) if frame in inside]
     frames, points = [route.frames[row] - offset for row in rows], route.points[rows]
     headings = None if route.headings is None else route.headings[rows]
@@ -73,14 +73,18 @@ def _route(route: Route, inside: range, offset: int, setting_out: Part | None) -
     )
 
 
-def _keys(keys: Keys | None, inside: range, offset: int, edges: list[int], part: Part) -> Keys:
-    poses = {frame: (part.poses.motion, part.poses.places, row) for row, frame in enumerate(edges)}
+def _keys(
+    keys: Keys | None, inside: range, offset: int, edges: list[int], part: PartialRange
+) -> Keys:
+    poses = {
+        frame: (part.poses.motion, part.poses.positions, row) for row, frame in enumerate(edges)
+    }
     for row, frame in enumerate(keys.frames if keys else ()):
         if keys and frame in inside:
-            poses[frame - offset] = keys.motion, keys.places, row
+            poses[frame - offset] = keys.motion, keys.positions, row
     frames = sorted(poses)
     rows = [
-        (motion.turns[r], motion.root[r], places[r])
+        (motion.rotations[r], motion.root[r], places[r])
         for motion, places, r in map(poses.__getitem__, frames)
     ]
     turns, roots, places = map(np.array, zip(*rows, strict=True))

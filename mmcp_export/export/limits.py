@@ -68,9 +68,13 @@ def _share_of(shot: Shot, share: float) -> Shot:
 def with_keys(shot: Shot, count: int) -> Shot:
     if (keys := shot.keys) is None or len(keys.frames) <= count:
         return shot
-    rows = telling_frames(np.array(keys.frames), keys.places, max(count, min(2, len(keys.frames))))
+    rows = telling_frames(
+        np.array(keys.frames), keys.positions, max(count, min(2, len(keys.frames)))
+    )
     frames = [keys.frames[row] for row in rows]
-    return replace(shot, keys=Keys(frames, keys.motion.at(rows), keys.places[rows], keys.partial))
+    return replace(
+        shot, keys=Keys(frames, keys.motion.at(rows), keys.positions[rows], keys.partial)
+    )
 
 
 def _with_clips(shot: Shot, change: Callable[[Clip], Clip]) -> Shot:
@@ -85,9 +89,9 @@ def _thinned(clip: Clip, count: int) -> Clip:
     count = max(count, int(seconds * LEAST_REFERENCE_FPS) + 2)
     if count >= frames:
         return clip
-    turns = resampled(rotations.continuous(clip.motion.turns), count, turns=True)
+    turns = resampled(rotations.continuous(clip.motion.rotations), count, turns=True)
     motion = Motion(turns, resampled(clip.motion.root, count))
-    return replace(clip, motion=motion, places=None, fps=round((count - 1) / seconds, 6))
+    return replace(clip, motion=motion, positions=None, fps=round((count - 1) / seconds, 6))
 
 
 def _without_fingers(clip: Clip) -> Clip:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..character.character import Character, Poses
 from ..findings import Finding, distance_text, info, warning
-from ..geometry.kinematics import Motion, joint_positions, local_turns, world_turns
+from ..geometry.kinematics import Motion, joint_positions, local_rotations, world_rotations
 from ..geometry.rotations import length
 from ..protocol.json_output import DECIMALS
 
@@ -16,7 +16,7 @@ MISMATCH_NOTE = 1e-4
 
 def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -> Iterator[Finding]:
     """Forward kinematics over what is written, against where Blender shows the joints."""
-    figure, names = character.figure, character.spellings
+    figure, names = character.figure, character.bone_names
     if poses.collapsed.any():
         row, joint = np.argwhere(poses.collapsed)[0]
         message = (
@@ -24,9 +24,9 @@ def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -
         )
         cure = "It is sent turning with its parent."
         yield warning("zero-scale", message, cure, bone=names[joint], frame=frames[row])
-    written = np.round(local_turns(figure, poses.motion.turns), DECIMALS)
-    errors = joint_positions(figure, Motion(world_turns(figure, written), poses.motion.root))
-    errors -= poses.places
+    written = np.round(local_rotations(figure, poses.motion.rotations), DECIMALS)
+    errors = joint_positions(figure, Motion(world_rotations(figure, written), poses.motion.root))
+    errors -= poses.positions
     distances = length(errors)
     row, joint = divmod(int(distances.argmax()), len(names))
     if (worst := float(distances[row, joint])) <= MISMATCH_NOTE:
@@ -47,7 +47,9 @@ def pose_findings(character: Character, poses: Poses, frames: Sequence[float]) -
 
 
 def stillness_findings(poses: Poses) -> Iterator[Finding]:
-    still = max(np.ptp(poses.places, axis=0).max(), np.ptp(abs(poses.motion.turns), axis=0).max())
+    still = max(
+        np.ptp(poses.positions, axis=0).max(), np.ptp(abs(poses.motion.rotations), axis=0).max()
+    )
     if still < 1e-6:
         cure = "Check the frame range, and that the rig plays an action ({action})."
         yield warning("no-motion", "Nothing moves in the motion reference.", cure)

@@ -7,7 +7,7 @@ from ..findings import Finding, info, refusal
 from ..geometry.kinematics import joint_positions
 from ..geometry.tree import NONE
 from ..motion.placing import Placement
-from ..motion.planting import Track
+from ..motion.planting import PinTarget
 from ..motion.retarget import Retarget
 from ..protocol.capabilities import Model
 from ..protocol.quirks import quirks_of
@@ -21,7 +21,7 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
     target, scale = retarget.target, retarget.scale
     message = (
         f'"{model.id}" takes only its own skeleton, so the rig is mapped onto it: '
-        f"{len(retarget.leaders)} of {len(target.figure.names)} joints, scaled by {scale:.3g}."
+        f"{len(retarget.sources)} of {len(target.figure.names)} joints, scaled by {scale:.3g}."
     )
     findings.append(info("retargeted", message, "To change the mapping, use {leaders}."))
     start = shot.start.placement(retarget)
@@ -33,8 +33,8 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
         headings = None if route.headings is None else route.headings + home.heading
         route = replace(route, points=home.points(points), headings=headings)
     if keys:
-        motion = home.motion(retarget.motion(keys.motion, keys.places))
-        keys = replace(keys, motion=motion, places=joint_positions(target.figure, motion))
+        motion = home.motion(retarget.motion(keys.motion, keys.positions))
+        keys = replace(keys, motion=motion, positions=joint_positions(target.figure, motion))
     return replace(
         shot,
         body=target,
@@ -69,16 +69,16 @@ def _within_range(shot: Shot, model: Model, start: Placement, findings: list[Fin
 def _clip(clip: Clip, retarget: Retarget, model: Model, home: Placement) -> Clip:
     if clip.skeleton:
         retarget = retarget_between(clip.body, retarget.target, {}, model.id)
-    motion = retarget.motion(clip.motion, clip.places)
+    motion = retarget.motion(clip.motion, clip.positions)
     if clip.skeleton and clip.start:
         own = clip.start.placement(retarget)
         home = Placement(own.point * retarget.scale, own.heading).inverse()
     return Clip(retarget.target, home.motion(motion), None, clip.fps)
 
 
-def _track(track: Track, retarget: Retarget, home: Placement) -> Track:
+def _track(track: PinTarget, retarget: Retarget, home: Placement) -> PinTarget:
     name = retarget.source.figure.names[track.joint]
     if (joint := retarget.follower(track.joint)) == NONE:
         message = f'The pinned "{name}" has no joint in the model\'s skeleton.'
         raise refusal("bad-pin", message, "Pin a hand or a foot, or map a joint to it.", bone=name)
-    return Track(joint, track.frames, home.points(track.positions * retarget.scale))
+    return PinTarget(joint, track.frames, home.points(track.positions * retarget.scale))

@@ -17,7 +17,7 @@ from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
 from ..motion.curves import motion_between
 from ..motion.placing import Placement
-from ..motion.planting import Track
+from ..motion.planting import PinTarget
 from ..motion.thinning import telling_frames
 from ..motion.two_bone_ik import Limb, limb_ending_in
 from .shot import Keys, Shot
@@ -89,7 +89,7 @@ def _role_of(shot: Shot, joint: int) -> str:
     return f"{limb.side}_{limb.parts[2]}" if limb else "hips"
 
 
-def _can_be_posed(shot: Shot, track: Track, findings: list[Finding]) -> bool:
+def _can_be_posed(shot: Shot, track: PinTarget, findings: list[Finding]) -> bool:
     if track.joint in (0, shot.body.roles["hips"]) or limb_ending_in(shot.body, track.joint):
         return True
     name = shot.body.figure.names[track.joint]
@@ -114,7 +114,7 @@ def _base(shot: Shot, frame: int, start: Placement) -> tuple[Motion, bool]:
     if not route or (frame > 0 and len(route.frames) == 1):
         return pose, not later_key
     point = np.array([np.interp(frame, route.frames, axis) for axis in route.points.T]) * _LEVEL
-    ahead = rotations.rotate(pose.turns[0, body.roles["hips"]], body.forward)
+    ahead = rotations.rotate(pose.rotations[0, body.roles["hips"]], body.forward)
     turn = (
         0.0
         if route.headings is None
@@ -137,7 +137,9 @@ def _approach(shot: Shot, pose: Motion, joint: int, target: Array, free: bool) -
         bow = rotations.about(
             np.tile(np.cross(UP, target - pose.root[0]), (len(_STOOPS), 1)), _BOW * _STOOPS
         )
-        tries.turns[:, upper] = rotations.multiply(unit(bow)[:, None], tries.turns[:, upper])
+        tries.rotations[:, upper] = rotations.multiply(
+            unit(bow)[:, None], tries.rotations[:, upper]
+        )
     tries.root[:] -= np.outer(_STOOPS * _CROUCH * body.hip_height(), UP)
     gaps = target - joint_positions(body.figure, tries)[:, limb.upper]
     if free:
@@ -161,8 +163,8 @@ def _solved(shot: Shot, pose: Motion, joint: int, target: Array) -> Motion:
         return reached
     # The hand goes on from its forearm as it did.
     change = rotations.multiply(
-        reached.turns[:, limb.lower], rotations.inverse(pose.turns[:, limb.lower])
+        reached.rotations[:, limb.lower], rotations.inverse(pose.rotations[:, limb.lower])
     )
     hand = shot.body.tree.below(joint)
-    reached.turns[:, hand] = rotations.multiply(change[:, None], reached.turns[:, hand])
+    reached.rotations[:, hand] = rotations.multiply(change[:, None], reached.rotations[:, hand])
     return reached

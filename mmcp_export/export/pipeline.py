@@ -12,9 +12,9 @@ from bpy.types import Object, Scene
 
 from ..character import mapping
 from ..character.character import Character
-from ..character.deleted_objects import without_departed
-from ..character.frame_range import Timeline, timeline_of
-from ..character.partial_range import Part
+from ..character.deleted_objects import without_deleted
+from ..character.frame_range import FrameRange, frame_range_of
+from ..character.partial_range import PartialRange
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, failed, info, refusal, warning
@@ -50,7 +50,7 @@ def build(
     scene: Scene,
     overrides: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-    part: Part | None = None,
+    part: PartialRange | None = None,
 ) -> Outcome:
     """The request for `rig`, from its stored settings under `overrides`. The scene is unchanged."""
     outcome = Outcome()
@@ -85,20 +85,22 @@ def _build(
     scene: Scene,
     settings: Settings,
     progress: Progress | None,
-    part: Part | None,
+    part: PartialRange | None,
     outcome: Outcome,
 ) -> None:
     findings = outcome.findings
-    settings = without_departed(rig, scene, settings, findings)
+    settings = without_deleted(rig, scene, settings, findings)
     model = settings.capabilities.pick(settings.model) if settings.capabilities else None
     if model:
         settings = _for_model(settings, model, rates.scene_fps(scene), findings)
     shot, character = read_shot(rig, scene, settings, findings, progress)
     outcome.route, outcome.character = shot.route, character
     shot = cutting.cut(shot, part) if part else shot
-    timeline = replace(part.timeline, fps=shot.fps) if part else timeline_of(rig, scene, settings)
+    frame_range = (
+        replace(part.frame_range, fps=shot.fps) if part else frame_range_of(rig, scene, settings)
+    )
     solved = bool(model and not quirks_of(model).takes_effector_targets)
-    findings += Conflicts(shot, character, timeline).findings(pins_are_solved=solved)
+    findings += Conflicts(shot, character, frame_range).findings(pins_are_solved=solved)
     if model and not model.supports_retargeting:
         retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
         outcome.mapping = mapping.leaders_by_name(character, retarget)
@@ -121,7 +123,7 @@ def _build(
     request = request_for(fitted, settings)
     text = render(request)
     faults = validate(request, settings.capabilities, size=sent_size(text))
-    findings += (_with_range(fault, timeline, model) for fault in faults)
+    findings += (_with_range(fault, frame_range, model) for fault in faults)
     outcome.text = None if failed(findings) else text
 
 
@@ -138,7 +140,7 @@ def _for_model(
     return replace(settings, model=model.id, fps=float(model.fps), options=options)
 
 
-def _with_range(fault: Finding, timeline: Timeline, model: Model | None) -> Finding:
+def _with_range(fault: Finding, frame_range: FrameRange, model: Model | None) -> Finding:
     """A shot that is too long is told the longest range that would do."""
     if "frames" not in fault.use or fault.code not in ("over-limit", "beyond-training"):
         return fault
@@ -146,9 +148,10 @@ def _with_range(fault: Finding, timeline: Timeline, model: Model | None) -> Find
     if model and fault.code == "beyond-training":
         seconds = model.recommended_max_duration_seconds or seconds
     count = max(
-        math.floor(math.floor(seconds * timeline.fps) / timeline.fps * timeline.scene_fps), 1
+        math.floor(math.floor(seconds * frame_range.fps) / frame_range.fps * frame_range.scene_fps),
+        1,
     )
-    return replace(fault, use={"frames": (timeline.start, timeline.start + count - 1)})
+    return replace(fault, use={"frames": (frame_range.start, frame_range.start + count - 1)})
 
 
 def _bone_form(shot: Shot) -> Finding:

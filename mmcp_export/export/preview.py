@@ -10,10 +10,10 @@ from bpy.types import Depsgraph, Object, Scene
 from ..anatomy.bones import Bones
 from ..character import mapping, root_path
 from ..character.character import Character, space_of
-from ..character.deleted_objects import without_departed
-from ..character.frame_range import timeline_of
+from ..character.deleted_objects import without_deleted
+from ..character.frame_range import frame_range_of
 from ..character.path_and_pins import directing_objects
-from ..character.rest_pose import may_need_standing_up, staged_at_rest
+from ..character.rest_pose import evaluating_at_rest, may_need_standing_up
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Refusal, refusal
@@ -90,7 +90,7 @@ class Previewer:
             try:
                 self._present = (
                     key,
-                    without_departed(rig, scene, replace(settings, ground="", blocks=()), []),
+                    without_deleted(rig, scene, replace(settings, ground="", blocks=()), []),
                 )
             except Refusal:
                 self._present = key, replace(settings, path="start")
@@ -121,7 +121,7 @@ class Previewer:
 
     def read_rest(self, rig: Object, scene: Scene) -> None:
         """For a button, which may step frames, when a glance says that it needs a check."""
-        with staged_at_rest(rig, scene, stored_settings(rig)) as (_, _, character):
+        with evaluating_at_rest(rig, scene, stored_settings(rig)) as (_, _, character):
             self._remember_rest(rig, character)
 
     def _remember_rest(self, rig: Object, character: Character) -> None:
@@ -172,16 +172,16 @@ class Previewer:
         if settings.path in ("start", "none"):
             return None
         try:
-            timeline = timeline_of(rig, scene, now.settings)
+            frame_range = frame_range_of(rig, scene, now.settings)
             if settings.path == "curve":
                 curve = lookup.named_object(settings.curve, "the path").evaluated_get(graph)
                 if (line := curves.bare_line(curve)) is not None:
-                    count = min(timeline.count, _MOST_ROUTE_POINTS)
+                    count = min(frame_range.count, _MOST_ROUTE_POINTS)
                     route = root_path.curve_route(line, space, count, settings, now.heading)
-                    frames = np.linspace(0, timeline.count - 1, count).round().astype(int)
+                    frames = np.linspace(0, frame_range.count - 1, count).round().astype(int)
                     return replace(route, frames=frames.tolist())
             elif settings.path == "waypoints":
-                stops = root_path.timed_waypoints(settings, timeline)
+                stops = root_path.timed_waypoints(settings, frame_range)
                 marks = [lookup.named_object(p.target, "a waypoint") for p in stops.values()]
                 if not any(mark.animation_data for mark in marks):
                     matrices = np.array([mark.evaluated_get(graph).matrix_world for mark in marks])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..anatomy.proportions import Body
 from ..character.settings import Settings
-from ..geometry.kinematics import local_turns
+from ..geometry.kinematics import local_rotations
 from ..geometry.routes import Route
 from ..protocol.json_output import tidy, tidy_angle
 from ..protocol.request import DEFAULT_MODEL, JsonObject, Request, lowest_version
@@ -34,7 +34,7 @@ def _segment(segment: Segment) -> JsonObject:
     if (clip := segment.clip) is None:
         return segment.fields
     figure = clip.body.figure
-    turns = local_turns(figure, clip.motion.turns)
+    turns = local_rotations(figure, clip.motion.rotations)
     return {
         **segment.fields,
         "fps": clip.fps,
@@ -71,7 +71,7 @@ def _root_path(route: Route) -> JsonObject:
 
 
 def _key_poses(keys: Keys, body: Body, fill_mode: str) -> Iterator[JsonObject]:
-    turns, roots = tidy(local_turns(body.figure, keys.motion.turns)), tidy(keys.motion.root)
+    turns, roots = tidy(local_rotations(body.figure, keys.motion.rotations)), tidy(keys.motion.root)
     for frame, pose, root in zip(keys.frames, turns, roots, strict=True):
         ends = [body.roles.get(role, 0) for role in keys.partial.get(frame, ())]
         chains = sorted({joint for end in ends for joint in (end, *body.tree.above(end))})

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..character.frame_range import Timeline
+from ..character.frame_range import FrameRange
 from ..character.settings import Block
 from ..findings import Finding, info, refusal, warning
 from ..protocol import video
@@ -31,10 +31,10 @@ def marker_blocks(markers: Iterable[tuple[int, str]], end: int) -> tuple[Block, 
 
 
 def laid_out(
-    blocks: Iterable[Block], timeline: Timeline, findings: list[Finding]
+    blocks: Iterable[Block], frame_range: FrameRange, findings: list[Finding]
 ) -> list[tuple[Block, range]]:
     """Each block with its request frames, in order, and unconditioned blocks in the gaps."""
-    whole = timeline.start, timeline.end
+    whole = frame_range.start, frame_range.end
     spans: list[tuple[Block, range]] = []
     previous: tuple[Block, int] | None = None
     filled = 0
@@ -47,8 +47,8 @@ def laid_out(
             message = f"{_label(block)} overlaps t{_label(previous[0])[1:]} at frame {first}."
             raise refusal("blocks-overlap", message, "Give each frame to one block.", frame=first)
         previous = block, last
-        span = timeline.span(first, last)
-        if not span or first < timeline.start or last > timeline.end:
+        span = frame_range.span(first, last)
+        if not span or first < frame_range.start or last > frame_range.end:
             fate = "is cut to the exported range" if span else "has no frame in the request"
             message = f"{_label(block)}, on frames {first} to {last}, {fate}."
             findings.append(warning("outside-range", message, "Widen the range.", frame=first))
@@ -57,13 +57,12 @@ def laid_out(
                 spans.append((_FREE, range(filled, span.start)))
             spans.append((block, span))
             filled = span.stop
-    if spans and filled < timeline.count:
-        spans.append((_FREE, range(filled, timeline.count)))
+    if spans and filled < frame_range.count:
+        spans.append((_FREE, range(filled, frame_range.count)))
     free = sum(len(span) for block, span in spans if block is _FREE)
-    if 2 * free > timeline.count:
-        message = (
-            f"{free / timeline.fps:.1f} s of {timeline.count / timeline.fps:.1f} s have no prompt."
-        )
+    if 2 * free > frame_range.count:
+        fps = frame_range.fps
+        message = f"{free / fps:.1f} s of {frame_range.count / fps:.1f} s have no prompt."
         findings.append(info("mostly-unprompted", message, "The model moves freely there."))
     return spans
 

@@ -8,7 +8,7 @@ from ..character.placement import Start
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..motion.planting import Track
+from ..motion.planting import PinTarget
 from ..protocol.request import JsonObject, Skeleton
 
 
@@ -18,7 +18,7 @@ class Clip:
 
     body: Body
     motion: Motion
-    places: Array | None
+    positions: Array | None
     fps: float
     skeleton: Skeleton | None = None
     """Only for a rig other than the request's."""
@@ -38,7 +38,7 @@ class Segment:
 class Keys:
     frames: list[int]
     motion: Motion
-    places: Array
+    positions: Array
     partial: Mapping[int, list[str]] = field(default_factory=dict)
     """For a frame on which only some ends of the body are held, their roles."""
 
@@ -54,6 +54,6 @@ class Shot:
     walker: Motion | None
     """The poses on the route's frames, when the route is the rig's own."""
     keys: Keys | None
-    tracks: list[Track]
+    tracks: list[PinTarget]
     ground: Array | None
     start: Start

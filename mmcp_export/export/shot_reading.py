@@ -5,8 +5,8 @@ from dataclasses import replace
 from bpy.types import ID, Object, Scene
 
 from ..character.character import Character
-from ..character.frame_range import timeline_of
-from ..character.rest_pose import props_of, staged_at_rest
+from ..character.frame_range import frame_range_of
+from ..character.rest_pose import evaluating_at_rest, props_of
 from ..character.settings import Block, Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding
@@ -24,12 +24,12 @@ def read_shot(
     findings: list[Finding],
     progress: Progress | None,
 ) -> tuple[Shot, Character]:
-    timeline = timeline_of(rig, scene, settings)
+    frame_range = frame_range_of(rig, scene, settings)
     props = props_of(settings)
     findings += libraries.findings_for(rig, _directing(settings, props), settings.action)
-    with staged_at_rest(rig, scene, settings, props) as (stage, rest, character):
+    with evaluating_at_rest(rig, scene, settings, props) as (evaluator, rest, character):
         findings += rest.standing.findings
-        sampler = Sampler(stage, scene, character, timeline, findings, progress)
+        sampler = Sampler(evaluator, scene, character, frame_range, findings, progress)
         shot = sampler.shot()
     # Other rigs and actions are read once this rig is given back.
     parts = [
@@ -57,13 +57,13 @@ def _directing(settings: Settings, props: list[Object]) -> list[ID]:
 
 def _foreign_clip(block: Block, span: range, rig: Object, scene: Scene, main: Sampler) -> Clip:
     other = armature.named_armature(block.rig) if block.rig else rig
-    first, last = (main.timeline.scene_frame(frame) for frame in (span[0], span[-1]))
+    first, last = (main.frame_range.scene_frame(frame) for frame in (span[0], span[-1]))
     settings = replace(
         main.settings if other == rig else stored_settings(other),
         blocks=(Block("reference"),),
         frames=None if block.action else (round(first), round(last)),
         action=block.action,
-        fps=main.timeline.fps,
+        fps=main.frame_range.fps,
         rest_rotations="identity",
         path="none",
         key_poses="none",

@@ -17,40 +17,43 @@ from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
 from ..scene import armature, building, takes, temporary
 from ..scene.settings.properties import settings_of
-from .pending import Order
+from .pending import PendingRequest
 
 _Block = TypeVar("_Block", bound=ID)
 
 
-def deliver(order: Order, reply: Any, folder: Path) -> None:
+def deliver(pending: PendingRequest, reply: Any, folder: Path) -> None:
     """What happens joins the order's findings. An answer that cannot land goes to `folder`."""
     if isinstance(reply, Refusal):
-        order.findings.extend(reply.findings)
+        pending.findings.extend(reply.findings)
         return
     findings = answer.notes_of(reply)
     try:
         with building.all_or_nothing():
-            _land(order, reply, findings)
+            _land(pending, reply, findings)
     except Refusal as refused:
-        order.findings.extend([*refused.findings, save(order, reply, folder)])
+        pending.findings.extend([*refused.findings, save(pending, reply, folder)])
         return
-    told = {finding.code for finding in order.findings} & {"retargeted"}
-    order.findings.extend(finding for finding in findings if finding.code not in told)
-    order.landed = True
+    told = {finding.code for finding in pending.findings} & {"retargeted"}
+    pending.findings.extend(finding for finding in findings if finding.code not in told)
+    pending.landed = True
 
 
-def save(order: Order, reply: Any, folder: Path) -> Finding:
-    stem = safe_name(f"{order.name} {order.label.name}")
+def save(pending: PendingRequest, reply: Any, folder: Path) -> Finding:
+    stem = safe_name(f"{pending.name} {pending.label.name}")
     names = (f"{stem} {number}.gltf" if number > 1 else f"{stem}.gltf" for number in count(1))
     path = next(folder / name for name in names if not (folder / name).exists())
     try:
         write_text(
             path,
-            json.dumps(answer.with_part(reply, order.brief.window if order.brief else None)) + "\n",
+            json.dumps(
+                answer.with_part(reply, pending.snapshot.window if pending.snapshot else None)
+            )
+            + "\n",
         )
     except Refusal as refused:
         return refused.findings[0]
-    message = f'The answer for "{order.name}" did not land, and is saved as "{path}".'
+    message = f'The answer for "{pending.name}" did not land, and is saved as "{path}".'
     return warning("answer-saved", message, "Import it onto a character.")
 
 
@@ -58,15 +61,15 @@ def with_uid(blocks: Iterable[_Block], uid: int | None) -> _Block | None:
     return next((block for block in blocks if block.session_uid == uid), None)
 
 
-def _land(order: Order, reply: Any, findings: list[Finding]) -> None:
-    assert order.brief
-    rig, scene = with_uid(bpy.data.objects, order.rig), with_uid(bpy.data.scenes, order.scene)
+def _land(pending: PendingRequest, reply: Any, findings: list[Finding]) -> None:
+    assert pending.snapshot
+    rig, scene = with_uid(bpy.data.objects, pending.rig), with_uid(bpy.data.scenes, pending.scene)
     if not (rig and scene and rig in armature.armatures_in(scene.objects)):
-        raise refusal("character-changed", f'"{order.name}" is no longer in the scene.')
+        raise refusal("character-changed", f'"{pending.name}" is no longer in the scene.')
     with temporary.out_of_edit_mode(armature.data_of(rig).is_editmode):
-        if not order.brief.bones.is_like(armature.read_bones(rig, skinned=False)):
+        if not pending.snapshot.bones.is_like(armature.read_bones(rig, skinned=False)):
             raise refusal("character-changed", f'The bones of "{rig.name}" have been edited.')
         reviewed = (take.action for take in settings_of(rig).takes if take.action)
-        over = with_uid(reviewed, order.over) if takes.playing(rig) is not None else None
+        over = with_uid(reviewed, pending.over) if takes.playing(rig) is not None else None
         answers = answers_of(answer.read_samples(reply))
-        landing.land(order.label, rig, scene, order.brief, answers, findings, over)
+        landing.land(pending.label, rig, scene, pending.snapshot, answers, findings, over)

@@ -12,7 +12,7 @@ from ..protocol.capabilities import Capabilities
 from ..protocol.request import batch_of
 from ..protocol.server import Call, Server
 from ..protocol.validation.documents import batch_limits
-from .pending import Order
+from .pending import PendingRequest
 
 _POLL_SECONDS = 0.01
 
@@ -20,10 +20,12 @@ _POLL_SECONDS = 0.01
 class Exchange:
     """One call is under way at a time, since a server generates one thing at a time."""
 
-    def __init__(self, server: Server, capabilities: Capabilities, orders: list[Order]) -> None:
-        self.server, self._groups = server, list(_grouped(orders, capabilities))
+    def __init__(
+        self, server: Server, capabilities: Capabilities, requests: list[PendingRequest]
+    ) -> None:
+        self.server, self._groups = server, list(_grouped(requests, capabilities))
         self._call: Call | None = None
-        self.replies: list[tuple[Order, Any]] = []
+        self.replies: list[tuple[PendingRequest, Any]] = []
         """Each with a sound answer or a `Refusal`, until it is taken from here."""
 
     @property
@@ -38,7 +40,7 @@ class Exchange:
             try:
                 self._call = Call(self.server, _body(self._groups[0]))
             except Refusal as refused:
-                self.replies += [(order, refused) for order in self._groups.pop(0)]
+                self.replies += [(pending, refused) for pending in self._groups.pop(0)]
         return not self._groups
 
     def wait(self) -> None:
@@ -66,26 +68,28 @@ class Exchange:
         self.replies += zip(group, replies, strict=True)
 
 
-def _body(group: list[Order]) -> Any:
-    return batch_of([order.request for order in group]) if group[1:] else group[0].request
+def _body(group: list[PendingRequest]) -> Any:
+    return batch_of([pending.request for pending in group]) if group[1:] else group[0].request
 
 
-def _grouped(orders: list[Order], capabilities: Capabilities) -> Iterator[list[Order]]:
+def _grouped(
+    requests: list[PendingRequest], capabilities: Capabilities
+) -> Iterator[list[PendingRequest]]:
     limits = batch_limits(capabilities)
 
-    def fits(group: list[Order]) -> bool:
-        models = (capabilities.pick(order.request["model"]) for order in group)
+    def fits(group: list[PendingRequest]) -> bool:
+        models = (capabilities.pick(pending.request["model"]) for pending in group)
         return (
             all(model.supports_batch for model in models)
             and len(group) <= limits.max_batch_size
             and len(json.dumps(_body(group))) <= limits.max_request_bytes
         )
 
-    group: list[Order] = []
-    for order in (order for order in orders if order.request):
-        if group and not fits([*group, order]):
+    group: list[PendingRequest] = []
+    for pending in (pending for pending in requests if pending.request):
+        if group and not fits([*group, pending]):
             yield group
             group = []
-        group.append(order)
+        group.append(pending)
     if group:
         yield group

@@ -7,12 +7,12 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
-from ..character.partial_range import Part, read_part
+from ..character.partial_range import PartialRange, read_partial_range
 from ..character.stored_settings import stored_settings
 from ..export import pipeline
 from ..findings import Finding, Refusal, refusal
 from ..importer.landing import Label
-from ..importer.snapshot import Brief, brief_for
+from ..importer.snapshot import ShotSnapshot, snapshot_of
 from ..scene import armature, takes
 from ..scene.evaluation.evaluator import Progress
 
@@ -20,7 +20,7 @@ _LONGEST_NAME = 40
 
 
 @dataclass
-class Order:
+class PendingRequest:
     """Plain data. Blender's is named by `session_uid`, which outlasts renaming and undo."""
 
     name: str
@@ -29,7 +29,7 @@ class Order:
     outcome: pipeline.Outcome
     request: Any = None
     """None when there is an error."""
-    brief: Brief | None = None
+    snapshot: ShotSnapshot | None = None
     label: Label = field(default_factory=lambda: Label("Take"))
     over: int | None = None
     """The take of which a part is generated again."""
@@ -40,38 +40,45 @@ class Order:
         return self.outcome.findings
 
 
-def order_for(
+def pending_request(
     rig: Object,
     scene: Scene,
     overrides: Mapping[str, Any],
     frames: tuple[int, int] | None = None,
     progress: Progress | None = None,
-) -> Order:
+) -> PendingRequest:
     """With `frames`, only that part of the shot is asked for. The scene is unchanged."""
     scene = armature.scene_of(rig, scene)
-    order = Order(rig.name, rig.session_uid, scene.session_uid, pipeline.Outcome())
+    pending = PendingRequest(rig.name, rig.session_uid, scene.session_uid, pipeline.Outcome())
     try:
-        brief = brief_for(rig, scene, stored_settings(rig).overridden(overrides))
-        part = _part(rig, scene, brief, frames) if frames else None
+        snapshot = snapshot_of(rig, scene, stored_settings(rig).overridden(overrides))
+        part = _part(rig, scene, snapshot, frames) if frames else None
     except Refusal as refused:
-        order.findings.extend(refused.findings)
-        return order
-    order.outcome = pipeline.build(rig, scene, overrides, progress, part)
-    if text := order.outcome.text:
-        order.request, order.brief = json.loads(text), brief.for_part(part) if part else brief
-        order.label = _label(order.request, text, part)
+        pending.findings.extend(refused.findings)
+        return pending
+    pending.outcome = pipeline.build(rig, scene, overrides, progress, part)
+    if text := pending.outcome.text:
+        pending.request, pending.snapshot = (
+            json.loads(text),
+            snapshot.for_part(part) if part else snapshot,
+        )
+        pending.label = _label(pending.request, text, part)
         if part and (over := takes.playing_action(rig)):
-            order.over = over.session_uid
-    return order
+            pending.over = over.session_uid
+    return pending
 
 
-def _part(rig: Object, scene: Scene, brief: Brief, frames: tuple[int, int]) -> Part | None:
-    if any(block.kind == "pose" for block in brief.settings.blocks):
+def _part(
+    rig: Object, scene: Scene, snapshot: ShotSnapshot, frames: tuple[int, int]
+) -> PartialRange | None:
+    if any(block.kind == "pose" for block in snapshot.settings.blocks):
         raise refusal("bad-block", "A pose prompt has no parts.", "Generate it whole.")
-    return read_part(rig, scene, brief.character, brief.timeline, brief.start, frames)
+    return read_partial_range(
+        rig, scene, snapshot.character, snapshot.frame_range, snapshot.start, frames
+    )
 
 
-def _label(request: Any, text: str, part: Part | None) -> Label:
+def _label(request: Any, text: str, part: PartialRange | None) -> Label:
     segments = request.get("segments", [])
     prompts = list(dict.fromkeys(segment["prompt"] for segment in segments if "prompt" in segment))
     seeds = (owner.get("seed") for owner in (request.get("options", {}), *segments))

@@ -33,7 +33,7 @@ class Figure:
 class Motion:
     """Poses of a figure: one row a frame."""
 
-    turns: Array
+    rotations: Array
     """Each joint's turn since rest, in world axes: (frames, joints, 4)."""
     root: Array
     """The root's position: (frames, 3)."""
@@ -42,18 +42,18 @@ class Motion:
 
     def at(self, rows: Array | list[int]) -> "Motion":
         slides = None if self.slides is None else self.slides[rows]
-        return Motion(self.turns[rows], self.root[rows], slides)
+        return Motion(self.rotations[rows], self.root[rows], slides)
 
 
-def local_turns(figure: Figure, turns: Array) -> Array:
+def local_rotations(figure: Figure, turns: Array) -> Array:
     """What the wire carries: each joint's turn relative to its parent's, without flips."""
     local = rotations.multiply(rotations.inverse(turns[:, list(figure.parents)]), turns)
     local[:, 0] = turns[:, 0]
     return rotations.continuous(local)
 
 
-def world_turns(figure: Figure, local: Array) -> Array:
-    """The inverse of `local_turns`."""
+def world_rotations(figure: Figure, local: Array) -> Array:
+    """The inverse of `local_rotations`."""
     turns = rotations.unit(local)
     for joints, parents in _generations(figure):
         turns[:, joints] = rotations.multiply(turns[:, parents], turns[:, joints])
@@ -63,7 +63,7 @@ def world_turns(figure: Figure, local: Array) -> Array:
 def joint_positions(figure: Figure, motion: Motion) -> Array:
     """Forward kinematics: where every joint is on every frame."""
     offsets = figure.offsets if motion.slides is None else figure.offsets + motion.slides
-    positions = rotations.rotate(motion.turns[:, list(figure.parents)], offsets)
+    positions = rotations.rotate(motion.rotations[:, list(figure.parents)], offsets)
     positions[:, 0] = motion.root
     for joints, parents in _generations(figure):
         positions[:, joints] += positions[:, parents]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..findings import refusal
 from ..geometry import rotations
-from ..geometry.kinematics import Figure, Motion, world_turns
+from ..geometry.kinematics import Figure, Motion, world_rotations
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE, Tree
 from ..protocol.answer import Sample
@@ -36,10 +36,10 @@ def answers_of(samples: list[Sample]) -> list[Answer]:
     figure = Figure(
         tuple(first.names[joint] for joint in order), parents, first.rest_positions[order]
     )
-    rest = world_turns(figure, first.rest_rotations[None, order])
+    rest = world_rotations(figure, first.rest_rotations[None, order])
 
     def answer(sample: Sample) -> Answer:
-        world = world_turns(figure, rotations.from_matrix(sample.rotations[:, order]))
+        world = world_rotations(figure, rotations.from_matrix(sample.rotations[:, order]))
         local = sample.translations[:, order]
         slides = rotations.rotate(rest[:, list(parents)], local) - figure.offsets
         slides[:, 0] = 0

@@ -14,27 +14,27 @@ from ..geometry.rotations import Array
 @dataclass(frozen=True)
 class BonePoses:
     bones: list[int]
-    turns: Array
+    rotations: Array
     """Since the armature's rest: (frames, bones, 4)."""
     heads: Array
 
     def changes(self, rest: Bones) -> Array:
         """The 4 by 4 matrices that carry each bone from its rest to its pose."""
-        changes = np.tile(np.eye(4), (*self.turns.shape[:2], 1, 1))
-        changes[..., :3, :3] = rotations.to_matrix(self.turns)
-        changes[..., :3, 3] = self.heads - rotations.rotate(self.turns, rest.heads[self.bones])
+        changes = np.tile(np.eye(4), (*self.rotations.shape[:2], 1, 1))
+        changes[..., :3, :3] = rotations.to_matrix(self.rotations)
+        changes[..., :3, 3] = self.heads - rotations.rotate(self.rotations, rest.heads[self.bones])
         return changes
 
     def only(self, bones: set[int]) -> "BonePoses":
         columns = [column for column, bone in enumerate(self.bones) if bone in bones]
         return BonePoses(
-            [self.bones[c] for c in columns], self.turns[:, columns], self.heads[:, columns]
+            [self.bones[c] for c in columns], self.rotations[:, columns], self.heads[:, columns]
         )
 
     def with_bone(self, bone: int, turns: Array, heads: Array) -> "BonePoses":
         more = (
             np.concatenate([own, new[:, None]], axis=1)
-            for own, new in ((self.turns, turns), (self.heads, heads))
+            for own, new in ((self.rotations, turns), (self.heads, heads))
         )
         return BonePoses([*self.bones, bone], *more)
 
@@ -55,10 +55,10 @@ def turn_of(placed: Array) -> Array:
 
 def armature_poses(character: Character, bones: Bones, world: Array, motion: Motion) -> BonePoses:
     """`bones` are the armature's true rest, and `world` is its matrix, or one for each frame."""
-    joints = [joint for joint, bone in enumerate(character.columns) if bone < len(bones.names)]
-    wanted = [character.columns[joint] for joint in joints]
+    joints = [joint for joint, bone in enumerate(character.bone_indices) if bone < len(bones.names)]
+    wanted = [character.bone_indices[joint] for joint in joints]
     at_rest = character.rest[joints, :3, :3] @ rotations.inverted(bones.matrices[wanted, :3, :3])
-    turns = rotations.multiply(motion.turns[:, joints], turn_of(at_rest))
+    turns = rotations.multiply(motion.rotations[:, joints], turn_of(at_rest))
     placed = character.space.placed(world).reshape(-1, 4, 4)
     return BonePoses(
         wanted, *into_armature(placed, turns, joint_positions(character.figure, motion)[:, joints])

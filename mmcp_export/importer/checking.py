@@ -13,7 +13,7 @@ from ..geometry.rotations import Array, length, unit
 from ..motion.planting import worst_slide
 from ..motion.two_bone_ik import limbs_of
 from ..scene.meshes.unweighted import torn_meshes
-from .fitting import Performance
+from .fitting import FittedMotion
 
 # In metres, on a character 1.8 m tall.
 EXACT, CLOSE, OFF = 0.001, 0.01, 0.04
@@ -23,8 +23,8 @@ MOST_DEGREES = 5.0
 
 @dataclass(frozen=True)
 class Shown:
-    performance: Performance
-    places: Array
+    fitted: FittedMotion
+    positions: Array
     gaps: Array
     """For each frame and joint, on a character 1.8 m tall."""
     twists: Array
@@ -32,11 +32,11 @@ class Shown:
 
     def limb_degrees(self) -> dict[int, float]:
         """For the first joint of each limb, the largest angle by which a long bone is off."""
-        body, motion = self.performance.character.body, self.performance.motion
+        body, motion = self.fitted.character.body, self.fitted.motion
         wanted, found = joint_positions(body.figure, motion), {}
         for limb in limbs_of(body):
             joints = [joint for joint in (limb.upper, limb.lower, limb.end) if joint is not None]
-            a, b = (unit(np.diff(places[:, joints], axis=1)) for places in (wanted, self.places))
+            a, b = (unit(np.diff(places[:, joints], axis=1)) for places in (wanted, self.positions))
             found[limb.upper] = float(
                 np.degrees(np.arccos(np.clip(np.sum(a * b, axis=2).min(), -1, 1)))
             )
@@ -46,26 +46,26 @@ class Shown:
         return float(self.gaps[:, joints].max(initial=0))
 
 
-def exactly(performance: Performance) -> Shown:
-    places = joint_positions(performance.character.figure, performance.motion)
-    return Shown(performance, places, np.zeros(places.shape[:2]), np.zeros(places.shape[1]))
+def exactly(fitted: FittedMotion) -> Shown:
+    places = joint_positions(fitted.character.figure, fitted.motion)
+    return Shown(fitted, places, np.zeros(places.shape[:2]), np.zeros(places.shape[1]))
 
 
-def as_shown(performance: Performance, world: Array, pose: Array) -> Shown:
-    character, motion = performance.character, performance.motion
+def as_shown(fitted: FittedMotion, world: Array, pose: Array) -> Shown:
+    character, motion = fitted.character, fitted.motion
     poses = character.poses(world, pose)
     gaps = (
-        length(poses.places - joint_positions(character.figure, motion))
+        length(poses.positions - joint_positions(character.figure, motion))
         * _HEIGHT
         / character.height
     )
     twists = length(
-        rotations.multiply(poses.motion.turns, rotations.inverse(motion.turns))[..., :3]
+        rotations.multiply(poses.motion.rotations, rotations.inverse(motion.rotations))[..., :3]
     )
-    real = np.array(character.columns) < len(character.bones.names)
+    real = np.array(character.bone_indices) < len(character.bones.names)
     return Shown(
-        performance,
-        poses.places,
+        fitted,
+        poses.positions,
         gaps * real,
         np.degrees(2 * np.arcsin(np.minimum(twists.max(axis=0), 1))) * real,
     )
@@ -73,12 +73,12 @@ def as_shown(performance: Performance, world: Array, pose: Array) -> Shown:
 
 def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Finding]:
     """`watched` joints may be off by `allowed` without a warning."""
-    performance = shown.performance
-    character, frames = performance.character, performance.frames
+    fitted = shown.fitted
+    character, frames = fitted.character, fitted.frames
     to_metres = character.height / _HEIGHT
     row, column = divmod(int(shown.gaps[:, watched].argmax()), len(watched))
     if (gap := shown.gaps[row, watched[column]]) > EXACT:
-        name = character.spellings[watched[column]]
+        name = character.bone_names[watched[column]]
         message = (
             f'"{name}" is up to {distance_text(gap * to_metres)} from where the answer has it.'
         )
@@ -88,14 +88,14 @@ def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Fi
     yield from _foot_findings(shown)
     gaps = [
         (float(g), pin.joint, f)
-        for pin in performance.pins
+        for pin in fitted.pins
         for f, g in zip(
-            pin.frames, length(shown.places[pin.frames, pin.joint] - pin.positions), strict=True
+            pin.frames, length(shown.positions[pin.frames, pin.joint] - pin.positions), strict=True
         )
     ]
     if gaps:
         gap, joint, row = max(gaps)
-        name, place = character.spellings[joint], int(frames[row])
+        name, place = character.bone_names[joint], int(frames[row])
         message = f'"{name}" is up to {distance_text(gap)} from its pin.'
         if gap > CLOSE * to_metres:
             yield warning(
@@ -109,9 +109,9 @@ def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Fi
             yield info("pins-met", message, bone=name, frame=place)
 
 
-def skin_findings(rig: Object, performance: Performance) -> Iterator[Finding]:
+def skin_findings(rig: Object, fitted: FittedMotion) -> Iterator[Finding]:
     """For a take whose bones travel. A rig's own clips, played on the spot, hide this fault."""
-    character, root = performance.character, performance.motion.root
+    character, root = fitted.character, fitted.motion.root
     skin, travel = character.bones.skin, length(root - root[0]).max()
     if skin and travel > character.height / 2 and (names := list(torn_meshes(rig, skin))):
         message = f"Some vertices of {listed(names, 3)} have no weight, and stay behind."
@@ -120,19 +120,19 @@ def skin_findings(rig: Object, performance: Performance) -> Iterator[Finding]:
 
 
 def _foot_findings(shown: Shown) -> Iterator[Finding]:
-    performance, character = shown.performance, shown.performance.character
-    ankles = {side: character.body.roles.get(f"{side}_foot") for side in performance.steps}
+    fitted, character = shown.fitted, shown.fitted.character
+    ankles = {side: character.body.roles.get(f"{side}_foot") for side in fitted.steps}
     slides = [
-        (*worst_slide(shown.places[:, joint], performance.steps[side]), joint)
+        (*worst_slide(shown.positions[:, joint], fitted.steps[side]), joint)
         for side, joint in ankles.items()
-        if joint is not None and performance.steps[side].planted.any()
+        if joint is not None and fitted.steps[side].planted.any()
     ]
     if slides:
         slide, row, joint = max(slides)
-        name = character.spellings[joint]
+        name = character.bone_names[joint]
         message = (
             f'Planted, "{name}" slides at most {distance_text(slide)} more than in the answer.'
         )
         wide = slide > 2 * CLOSE * character.height / _HEIGHT and character.settings.plant_feet
         report = warning if wide else info
-        yield report("foot-slide", message, bone=name, frame=int(performance.frames[row]))
+        yield report("foot-slide", message, bone=name, frame=int(fitted.frames[row]))

@@ -18,18 +18,18 @@ from ..geometry.tree import NONE
 from ..motion import planting
 from ..motion.curves import motion_between
 from ..motion.placing import Placement
-from ..motion.planting import Step, Track
+from ..motion.planting import FootContacts, PinTarget
 from ..motion.retarget import Retarget
 from ..protocol.skeletons import skeleton_of
 from .answers import Answer
-from .snapshot import Brief
+from .snapshot import ShotSnapshot
 
 _SAME_REST = 1e-3
 _NEAR_ORIGIN = 0.1
 
 
 @dataclass(frozen=True)
-class Performance:
+class FittedMotion:
     """A motion of the character's own figure, with a row for each whole scene frame."""
 
     character: Character
@@ -38,18 +38,18 @@ class Performance:
     owned: frozenset[int]
     """The joints that the answer moves. Any other keeps its own animation."""
     floor: float = 0.0
-    pins: list[Track] = field(default_factory=list)
-    steps: dict[str, Step] = field(default_factory=dict)
+    pins: list[PinTarget] = field(default_factory=list)
+    steps: dict[str, FootContacts] = field(default_factory=dict)
     key_rows: list[int] = field(default_factory=list)
     """The rows of the answer's own keys, if it has few."""
     is_own: bool = False
     """Whether the answer was on this very skeleton, so that it is to land exactly."""
 
-    def within(self, first: int, last: int) -> "Performance":
+    def within(self, first: int, last: int) -> "FittedMotion":
         rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
         pins = [pin.within(range(rows[0], rows[-1] + 1), int(rows[0])) for pin in self.pins]
         steps = {
-            s: Step(t.ankles[rows], t.clearance[rows], t.planted[rows])
+            s: FootContacts(t.ankles[rows], t.clearance[rows], t.planted[rows])
             for s, t in self.steps.items()
         }
         return replace(
@@ -72,16 +72,16 @@ def on_scene_frames(answer: Answer, scene_fps: float) -> tuple[Motion, Array]:
 class Fitting:
     """How the answers of one figure reach one character."""
 
-    def __init__(self, brief: Brief, figure: Figure, findings: list[Finding]) -> None:
-        self.brief, self.findings = brief, findings
+    def __init__(self, snapshot: ShotSnapshot, figure: Figure, findings: list[Finding]) -> None:
+        self.snapshot, self.findings = snapshot, findings
         self._there: Retarget | None = None
-        self.character = brief.character
-        known = {*brief.bones.names, *brief.character.figure.names}
+        self.character = snapshot.character
+        known = {*snapshot.bones.names, *snapshot.character.figure.names}
         may_be_own = 2 * len(known.intersection(figure.names)) >= len(figure.names)
-        choices = (brief.settings.bones, "auto", "deform", "all") if may_be_own else ()
+        choices = (snapshot.settings.bones, "auto", "deform", "all") if may_be_own else ()
         for which in dict.fromkeys(choices):
             with suppress(Refusal):
-                if _is_own(character := brief.with_bones(which), figure):
+                if _is_own(character := snapshot.with_bones(which), figure):
                     self.character = character
                     return
         self._there = self._mapping(figure)
@@ -92,7 +92,7 @@ class Fitting:
         findings.append(info("retargeted", message))
         if (
             set(figure.names) == set(self.character.figure.names)
-            and not brief.settings.capabilities
+            and not snapshot.settings.capabilities
         ):
             message = "The answer has this rig's joints, but its rest pose is not the same."
             cure = "If the motion is off, import with the turn, size and options of the export."
@@ -109,13 +109,17 @@ class Fitting:
             message = "The answer is on another skeleton, and the two are not both humanoid."
             raise refusal("other-skeleton", message, "Pick the rig that was exported.") from None
 
-    def performance(self, answer: Answer) -> Performance:
-        brief, character, fps = self.brief, self.character, self.brief.timeline.scene_fps
+    def fit(self, answer: Answer) -> FittedMotion:
+        snapshot, character, fps = (
+            self.snapshot,
+            self.character,
+            self.snapshot.frame_range.scene_fps,
+        )
         motion, rows = on_scene_frames(answer, fps)
-        frames = brief.timeline.start + np.arange(len(rows))
+        frames = snapshot.frame_range.start + np.arange(len(rows))
         moved = (
-            replace(p, joint=character.joint(brief.character.spellings[p.joint]))
-            for p in brief.pins
+            replace(p, joint=character.joint(snapshot.character.bone_names[p.joint]))
+            for p in snapshot.pins
         )
         pins = [
             pin
@@ -125,12 +129,12 @@ class Fitting:
         if self._there is None:
             keys = {min(round(time * fps), len(rows) - 1) for time in answer.key_times}
             own, owned = _as_own(character.figure, answer.figure, motion)
-            return Performance(
+            return FittedMotion(
                 character,
                 own,
                 frames,
                 owned,
-                brief.start.floor,
+                snapshot.start.floor,
                 pins,
                 {},
                 sorted(keys),
@@ -145,16 +149,16 @@ class Fitting:
                 np.minimum(np.round(rows).astype(int), len(answer.contacts) - 1)
             ]
             claimed = {joint: column for joint, column in enumerate(claims.T) if column.any()}
-            steps = planting.steps_of(back.source, motion, claimed, fps, back.scale)
+            steps = planting.foot_contacts_of(back.source, motion, claimed, fps, back.scale)
             home = [replace(pin, positions=place.inverse().points(pin.positions)) for pin in pins]
             own = planting.corrected(
-                character.body, own, steps if brief.settings.plant_feet else {}, home, fps
+                character.body, own, steps if snapshot.settings.plant_feet else {}, home, fps
             )
-        return Performance(
+        return FittedMotion(
             character,
             place.motion(own),
             frames,
-            frozenset(back.leaders),
+            frozenset(back.sources),
             float(place.point[1]),
             pins,
             steps,
@@ -165,12 +169,12 @@ class Fitting:
 
         One that already starts where the character stands, and not at the origin, is not moved.
         """
-        place, body = self.brief.start.placement(there), there.target
+        place, body = self.snapshot.start.placement(there), there.target
         size, point = body.figure.size, place.point * there.scale
         lowest = joint_positions(body.figure, motion)[..., 1].min()
         if abs(lowest - point[1]) < abs(lowest) and abs(point[1]) > 0.05 * size:
             motion = replace(motion, root=motion.root - point * UP)
-        hips = motion.turns[0, body.roles["hips"]]
+        hips = motion.rotations[0, body.roles["hips"]]
         heading = body_heading(
             rotations.rotate(hips, body.forward), rotations.rotate(hips, body.up)
         )[0]
@@ -188,8 +192,8 @@ class Fitting:
 
     def _centred(self, motion: Motion, size: float) -> Motion:
         """A model starts a little off the origin. That is undone, unless the shot is directed."""
-        settings, aside = self.brief.settings, motion.root[0] * (1, 0, 1)
-        free = settings.path == "start" and settings.key_poses == "none" and not self.brief.pins
+        settings, aside = self.snapshot.settings, motion.root[0] * (1, 0, 1)
+        free = settings.path == "start" and settings.key_poses == "none" and not self.snapshot.pins
         near = length(aside) < _NEAR_ORIGIN * size
         return replace(motion, root=motion.root - aside) if free and near else motion
 
@@ -223,6 +227,6 @@ def _as_own(own: Figure, figure: Figure, motion: Motion) -> tuple[Motion, frozen
         leaders.append(index[name] if name in index else leaders[parent])
     owned = np.array([name in index for name in own.names])
     slides = None if motion.slides is None else motion.slides[:, leaders] * owned[:, None]
-    return Motion(motion.turns[:, leaders], motion.root, slides), frozenset(
+    return Motion(motion.rotations[:, leaders], motion.root, slides), frozenset(
         np.flatnonzero(owned).tolist()
     )

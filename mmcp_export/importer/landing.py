@@ -15,15 +15,15 @@ from ..geometry.tree import NONE
 from ..scene import armature, building, lookup, rates, takes
 from ..scene.animation import actions, keying
 from ..scene.animation.keying import Channel
-from ..scene.evaluation.key_evaluator import Rehearsal, rehearsing
-from ..scene.rig_graph import Mechanism
+from ..scene.evaluation.key_evaluator import KeyEvaluator, evaluating_keys
+from ..scene.rig_graph import RigGraph
 from . import checking
 from .answers import Answer
 from .baking import finishing, root_motion, splicing
-from .baking.baker import Keyed, Puppet, Unmovable, led_bones
-from .fitting import Fitting, Performance, on_scene_frames
+from .baking.baker import Baked, Baker, Unmovable, driven_bones
+from .fitting import FittedMotion, Fitting, on_scene_frames
 from .plain_rigs import plain_rig
-from .snapshot import Brief
+from .snapshot import ShotSnapshot
 
 
 @dataclass(frozen=True)
@@ -45,20 +45,20 @@ def land_alone(
         rates.set_rate(scene, first.fps)
         scene.frame_end = scene.frame_start + len(first.motion.root) - 1
     plain = plain_rig(label.name, scene, first.figure, None, list(first.figure.names))
-    character, fps, performances = plain.character, rates.scene_fps(scene), []
+    character, fps, motions = plain.character, rates.scene_fps(scene), []
     for answer in answers:
         motion = plain.own(on_scene_frames(answer, fps)[0])
         frames, rows = (
             scene.frame_start + np.arange(len(motion.root)),
             {round(t * fps) for t in answer.key_times},
         )
-        owned = frozenset(range(len(character.columns)))
-        performances.append(
-            Performance(
+        owned = frozenset(range(len(character.bone_indices)))
+        motions.append(
+            FittedMotion(
                 character, motion, frames, owned, key_rows=sorted(rows & set(range(len(frames))))
             )
         )
-    _Landing(plain.rig, scene, overrides, findings).land(label, performances)
+    _Landing(plain.rig, scene, overrides, findings).land(label, motions)
     return plain.rig
 
 
@@ -66,7 +66,7 @@ def land(
     label: Label,
     rig: Object,
     scene: Scene,
-    brief: Brief,
+    snapshot: ShotSnapshot,
     answers: list[Answer],
     findings: list[Finding],
     over: Action | None = None,
@@ -75,15 +75,17 @@ def land(
 
     The new takes are the take `over` with some frames replaced, if that is given.
     """
-    findings += brief.findings
-    fitting = Fitting(brief, answers[0].figure, findings)
-    performances = [fitting.performance(answer) for answer in answers]
-    if brief.window:
-        performances = [p.within(brief.timeline.start, brief.timeline.end) for p in performances]
+    findings += snapshot.findings
+    fitting = Fitting(snapshot, answers[0].figure, findings)
+    motions = [fitting.fit(answer) for answer in answers]
+    if snapshot.window:
+        motions = [p.within(snapshot.frame_range.start, snapshot.frame_range.end) for p in motions]
     try:
         if rig.library or armature.instancers_of(rig, scene):
             raise Unmovable("it is linked from another file")
-        _Landing(rig, scene, brief.settings, findings, brief.window).land(label, performances, over)
+        _Landing(rig, scene, snapshot.settings, findings, snapshot.window).land(
+            label, motions, over
+        )
         return rig
     except Unmovable as why:
         cure = (
@@ -99,15 +101,15 @@ def land(
                 scene,
                 character.figure,
                 character.bone_axes(),
-                character.spellings,
+                character.bone_names,
                 scale,
             )
-        owned = frozenset(range(len(character.columns)))
+        owned = frozenset(range(len(character.bone_indices)))
         copies = [
-            Performance(copy.character, copy.own(p.motion), p.frames, owned, p.floor)
-            for p in performances
+            FittedMotion(copy.character, copy.own(p.motion), p.frames, owned, p.floor)
+            for p in motions
         ]
-        _Landing(copy.rig, scene, brief.settings, findings).land(label, copies)
+        _Landing(copy.rig, scene, snapshot.settings, findings).land(label, copies)
         message = (
             f'The motion is on "{copy.rig.name}", a plain copy of "{rig.name}", because {why}.'
         )
@@ -127,24 +129,22 @@ class _Landing:
         self.rig, self.scene, self.settings, self.findings = rig, scene, settings, findings
         self.window = window
 
-    def land(
-        self, label: Label, performances: list[Performance], over: Action | None = None
-    ) -> None:
+    def land(self, label: Label, motions: list[FittedMotion], over: Action | None = None) -> None:
         rig, scene = self.rig, self.scene
-        with takes.set_aside(rig, over), rehearsing(rig, scene) as rehearsal:
-            mechanism = Mechanism(rig, rehearsal.stage.bones)
-            puppet = Puppet(
-                rehearsal,
-                mechanism,
-                performances[0],
-                self._held(rehearsal, mechanism, performances[0]),
+        with takes.set_aside(rig, over), evaluating_keys(rig, scene) as key_evaluator:
+            rig_graph = RigGraph(rig, key_evaluator.evaluator.bones)
+            baker = Baker(
+                key_evaluator,
+                rig_graph,
+                motions[0],
+                self._held(key_evaluator, rig_graph, motions[0]),
             )
-            results = [self._keyed(puppet, performance) for performance in performances]
-            finished = [self._finished(rehearsal, result, over) for result in results]
+            results = [self._keyed(baker, fitted) for fitted in motions]
+            finished = [self._finished(key_evaluator, result, over) for result in results]
         made = []
         for number, (frames, channels) in enumerate(finished, 1):
             name = f"{label.name} {number}" if results[1:] else label.name
-            channels = finishing.lean(channels, len(frames))
+            channels = finishing.collapse_constant_channels(channels, len(frames))
             made.append(
                 keying.new_action(name, rig, frames / actions.time_stretch(scene), channels)
             )
@@ -158,50 +158,50 @@ class _Landing:
             *checking.findings_on(first.shown, first.watched, first.allowed),
         ]
         self.findings += self._notes(
-            first.shown.performance.motion, finished[0][0], [action.name for action in made]
+            first.shown.fitted.motion, finished[0][0], [action.name for action in made]
         )
 
     def _held(
-        self, rehearsal: Rehearsal, mechanism: Mechanism, first: Performance
+        self, key_evaluator: KeyEvaluator, rig_graph: RigGraph, first: FittedMotion
     ) -> list[Channel]:
         """Keys that hold the object, and the rigging's switches, as they are at first."""
-        behind = mechanism.behind(led_bones(first, mechanism))
-        own = (path for path in sorted(mechanism.animated) if mechanism.owner_of(path) in behind)
+        behind = rig_graph.behind(driven_bones(first, rig_graph))
+        own = (path for path in sorted(rig_graph.animated) if rig_graph.owner_of(path) in behind)
         switches = [path for path in own if ".constraints[" in path or path.endswith('"]')]
         paths = keying.object_paths(self.rig) + [
             path for path in switches if actions.leads_to_number(self.rig, path)
         ]
-        values = rehearsal.stage.values(paths, first.frames[:1].tolist()) if paths else []
-        owners = (mechanism.owner_of(path) for path in paths)
+        values = key_evaluator.evaluator.values(paths, first.frames[:1].tolist()) if paths else []
+        owners = (rig_graph.owner_of(path) for path in paths)
         groups = (
-            "Object Transforms" if bone == NONE else mechanism.bones.names[bone] for bone in owners
+            "Object Transforms" if bone == NONE else rig_graph.bones.names[bone] for bone in owners
         )
         return [Channel(*entry) for entry in zip(groups, paths, values, strict=True)]
 
-    def _keyed(self, puppet: Puppet, performance: Performance) -> Keyed:
-        mode, track = self._root_motion(puppet), None
+    def _keyed(self, baker: Baker, fitted: FittedMotion) -> Baked:
+        mode, track = self._root_motion(baker), None
         carried: list[Channel] = []
-        world, basis = self._object(puppet, performance.frames)
+        world, basis = self._object(baker, fitted.frames)
         if mode != "hips":
-            track = root_motion.ground_track(performance, rates.scene_fps(self.scene))
+            track = root_motion.ground_track(fitted, rates.scene_fps(self.scene))
         if mode in ("hips", "root"):
-            found = checking.skin_findings(self.rig, performance)
+            found = checking.skin_findings(self.rig, fitted)
             self.findings += [finding for finding in found if finding not in self.findings]
         if track and mode == "inplace":
-            motion = root_motion.since_start(track).inverse().motion(performance.motion)
-            performance = replace(performance, motion=motion, pins=[], steps={})
+            motion = root_motion.since_start(track).inverse().motion(fitted.motion)
+            fitted = replace(fitted, motion=motion, pins=[], steps={})
         if track and mode == "object":
             world, carried = root_motion.object_channels(
-                self.rig, performance.character, world, basis, track
+                self.rig, fitted.character, world, basis, track
             )
-        result = puppet.keys_for(performance, world, carried, track if mode == "root" else None)
-        return self._reduced(puppet, result)
+        result = baker.bake(fitted, world, carried, track if mode == "root" else None)
+        return self._reduced(baker, result)
 
-    def _root_motion(self, puppet: Puppet) -> str:
+    def _root_motion(self, baker: Baker) -> str:
         mode: str = self.settings.root_motion
         if mode == "auto":
-            return root_motion.as_own_clips_do(self.rig, puppet.character, puppet.floor_root)
-        if mode == "root" and puppet.floor_root is None:
+            return root_motion.as_own_clips_do(self.rig, baker.character, baker.floor_root)
+        if mode == "root" and baker.floor_root is None:
             note = info(
                 "no-floor-root", "The rig has no root bone below its hips, so the object travels."
             )
@@ -209,30 +209,30 @@ class _Landing:
             return "object"
         return mode
 
-    def _object(self, puppet: Puppet, frames: Array) -> tuple[Array, Array]:
+    def _object(self, baker: Baker, frames: Array) -> tuple[Array, Array]:
         """Its world matrices while its keys hold it still, and its own matrix then."""
         rig = self.rig
-        if not (puppet.held or rig.parent or rig.constraints or puppet.mechanism.moves_object):
+        if not (baker.held or rig.parent or rig.constraints or baker.rig_graph.moves_object):
             basis = np.array(rig.matrix_basis)
             return np.tile(basis, (len(frames), 1, 1)), basis
-        still = puppet.held or [Channel("", "location", np.array([rig.location]))]
-        moving = rig.parent or rig.constraints or puppet.mechanism.moves_object
-        world = puppet.rehearsal.perform(still, frames if moving else frames[:1], []).world
-        return np.broadcast_to(world, (len(frames), 4, 4)), puppet.rehearsal.basis(
+        still = baker.held or [Channel("", "location", np.array([rig.location]))]
+        moving = rig.parent or rig.constraints or baker.rig_graph.moves_object
+        world = baker.key_evaluator.evaluate(still, frames if moving else frames[:1], []).world
+        return np.broadcast_to(world, (len(frames), 4, 4)), baker.key_evaluator.basis(
             still, frames[:1]
         )
 
-    def _reduced(self, puppet: Puppet, result: Keyed) -> Keyed:
+    def _reduced(self, baker: Baker, result: Baked) -> Baked:
         """With a budget, or if the answer has few keys and those can be kept."""
-        performance = result.shown.performance
-        exact = checking.EXACT if performance.key_rows else 0.0
+        fitted = result.shown.fitted
+        exact = checking.EXACT if fitted.key_rows else 0.0
         budget = self.settings.options.get("keyframe_budget") or exact
         for share in finishing.SHARES if budget else ():
-            channels = list(finishing.reduced(result.channels, performance, share * budget))
-            places = puppet.check(channels).places
+            channels = list(finishing.reduced(result.channels, fitted, share * budget))
+            places = baker.check(channels).positions
             if (
-                np.linalg.norm(places - result.shown.places, axis=2)[
-                    :, sorted(performance.owned)
+                np.linalg.norm(places - result.shown.positions, axis=2)[
+                    :, sorted(fitted.owned)
                 ].max()
                 <= budget
             ):
@@ -240,26 +240,30 @@ class _Landing:
         return result
 
     def _finished(
-        self, rehearsal: Rehearsal, result: Keyed, over: Action | None
+        self, key_evaluator: KeyEvaluator, result: Baked, over: Action | None
     ) -> tuple[Array, list[Channel]]:
         """The frames of a take and its channels, with eased seams, and spliced into `over`."""
-        performance, channels = result.shown.performance, result.channels
-        frames = performance.frames
+        fitted, channels = result.shown.fitted, result.channels
+        frames = fitted.frames
         if self.window:
             frames, channels = splicing.joined(
-                rehearsal.stage, self.window, self.settings.blend, frames, channels
+                key_evaluator.evaluator, self.window, self.settings.blend, frames, channels
             )
         elif seams := finishing.seam_rows(len(frames), self.settings.blend):
-            under = rehearsal.stage.values([c.path for c in channels], frames[list(seams)].tolist())
+            under = key_evaluator.evaluator.values(
+                [c.path for c in channels], frames[list(seams)].tolist()
+            )
             pairs = zip(channels, under, strict=True)
             channels = [finishing.blended(c, u, seams, len(frames)) for c, u in pairs]
         else:
             return frames, channels
         if over:
-            frames, channels = splicing.spliced(rehearsal.stage, self.scene, over, frames, channels)
+            frames, channels = splicing.spliced(
+                key_evaluator.evaluator, self.scene, over, frames, channels
+            )
         if budget := self.settings.options.get("keyframe_budget"):
             metres = finishing.SHARES[1] * budget
-            return frames, list(finishing.reduced(channels, performance, metres))
+            return frames, list(finishing.reduced(channels, fitted, metres))
         return frames, [channel._replace(fit=None) for channel in channels]
 
     def _pose_notes(self) -> Iterator[Finding]:
@@ -279,6 +283,6 @@ class _Landing:
         yield info("imported", message, others.strip())
         if (
             len(frames) > 1
-            and max(np.ptp(part, axis=0).max() for part in (motion.root, motion.turns)) < 1e-6
+            and max(np.ptp(part, axis=0).max() for part in (motion.root, motion.rotations)) < 1e-6
         ):
             yield warning("no-motion", "Nothing moves in this answer.")

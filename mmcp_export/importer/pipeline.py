@@ -9,7 +9,7 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
-from ..character.partial_range import read_part
+from ..character.partial_range import read_partial_range
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, info, refusal
@@ -25,7 +25,7 @@ from .answers import answers_of
 from .landing import Label
 from .plain_rigs import rig_for
 from .requests import RequestImport
-from .snapshot import brief_for
+from .snapshot import snapshot_of
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,15 @@ def _answer(name: str, document: Any, into: Destination, findings: list[Finding]
         armature.scene_of(rig, into.scene),
         stored_settings(rig).overridden(into.overrides),
     )
-    brief, over = brief_for(rig, scene, settings), None
+    snapshot, over = snapshot_of(rig, scene, settings), None
     frames = answer.part_of(document)
     if frames and (
-        part := read_part(rig, scene, brief.character, brief.timeline, brief.start, frames)
+        part := read_partial_range(
+            rig, scene, snapshot.character, snapshot.frame_range, snapshot.start, frames
+        )
     ):
-        brief, over = brief.for_part(part), takes.playing_action(rig)
-    landing.land(Label(name), rig, scene, brief, answers, findings, over)
+        snapshot, over = snapshot.for_part(part), takes.playing_action(rig)
+    landing.land(Label(name), rig, scene, snapshot, answers, findings, over)
 
 
 def _capabilities(document: Any, into: Destination, findings: list[Finding]) -> None:

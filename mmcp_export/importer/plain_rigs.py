@@ -32,14 +32,14 @@ class PlainRig:
 
     def own(self, motion: Motion) -> Motion:
         """A motion of the figure, in the order of the character's joints."""
-        order = [self.bone_names.index(bone) for bone in self.character.spellings]
+        order = [self.bone_names.index(bone) for bone in self.character.bone_names]
         slides = None if motion.slides is None else motion.slides[:, order]
-        return Motion(motion.turns[:, order], motion.root, slides)
+        return Motion(motion.rotations[:, order], motion.root, slides)
 
     def action(self, name: str, scene: Scene, frames: Array, motion: Motion) -> Action:
         bones = self.character.bones
         poses = armature_poses(self.character, bones, np.eye(4), self.own(motion))
-        channels = keying.pose_channels(self.rig, bones, poses.bones, poses.turns, poses.heads)
+        channels = keying.pose_channels(self.rig, bones, poses.bones, poses.rotations, poses.heads)
         return keying.new_action(name, self.rig, frames / actions.time_stretch(scene), channels)
 
 
@@ -48,14 +48,14 @@ def plain_rig(
     scene: Scene,
     figure: Figure,
     axes: Array | None,
-    spellings: list[str],
+    bone_names: list[str],
     scale: float = 1.0,
 ) -> PlainRig:
     """`axes` are the bones' orientations as the `bone` form has them. `scale` is the export's."""
     metres = lookup.unit_metres(scene)
     own_axes = None if axes is None else SWAP.T @ rotations.to_matrix(axes) @ SWAP
     heads = figure.positions @ SWAP / (metres * scale)
-    rig, names = building.new_armature(name, spellings, figure.parents, heads, own_axes)
+    rig, names = building.new_armature(name, bone_names, figure.parents, heads, own_axes)
     stored = settings_of(rig)
     stored.bones, stored.scale = "ALL", scale
     settings = Settings(bones="all", scale=scale)
@@ -66,11 +66,11 @@ def plain_rig(
 
 def rig_for(name: str, scene: Scene, skeleton: Skeleton, findings: list[Finding]) -> PlainRig:
     figure, axes = figure_of(skeleton)
-    spellings = [joint.get("display_name") or joint["name"] for joint in skeleton["joints"]]
-    if wire_names(spellings) != list(figure.names):
-        spellings = list(figure.names)
-    made = plain_rig(name, scene, figure, axes, spellings)
-    if cut := [old for old, new in zip(spellings, made.bone_names, strict=True) if old != new]:
+    bone_names = [joint.get("display_name") or joint["name"] for joint in skeleton["joints"]]
+    if wire_names(bone_names) != list(figure.names):
+        bone_names = list(figure.names)
+    made = plain_rig(name, scene, figure, axes, bone_names)
+    if cut := [old for old, new in zip(bone_names, made.bone_names, strict=True) if old != new]:
         findings.append(
             warning("names-changed", f"Blender cannot hold the names {listed(cut, 3)} whole.")
         )

@@ -11,14 +11,14 @@ import numpy as np
 from bpy.types import Object, Scene
 from numpy.typing import ArrayLike
 
-from ..character.frame_range import Timeline
+from ..character.frame_range import FrameRange
 from ..character.rest_pose import start_of
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, info, refusal, warning
 from ..geometry import rotations
 from ..geometry.axes import SWAP, nearest_axis
 from ..geometry.heading import forward_of
-from ..geometry.kinematics import Figure, Motion, world_turns
+from ..geometry.kinematics import Figure, Motion, world_rotations
 from ..geometry.rotations import Array
 from ..protocol import video
 from ..protocol.file_names import safe_name
@@ -49,15 +49,17 @@ class RequestImport:
         self._takes_scene = not bpy.data.actions and not bpy.data.armatures
         scene_fps = fps if self._takes_scene else rates.scene_fps(scene)
         frames = max(round(min(total_frames(request), 10**9) * scene_fps / fps), 1)
-        self.timeline = Timeline(scene.frame_start, scene.frame_start + frames - 1, scene_fps, fps)
+        self.frame_range = FrameRange(
+            scene.frame_start, scene.frame_start + frames - 1, scene_fps, fps
+        )
         self._metres = lookup.unit_metres(scene)
 
     def run(self) -> Object:
-        request, timeline = self.request, self.timeline
+        request, frame_range = self.request, self.frame_range
         self.plain = rig_for(self.name, self.scene, request["skeleton"], self.findings)
         self.stored = stored = settings_of(self.plain.rig)
         stored.model = request["model"]
-        stored.use_frames, stored.start, stored.end = True, timeline.start, timeline.end
+        stored.use_frames, stored.start, stored.end = True, frame_range.start, frame_range.end
         if any(joint["rest_rotation"][:3] != [0, 0, 0] for joint in request["skeleton"]["joints"]):
             moving = self._constraints("pose_keyframe") or self._has_reference()
             stored.rest_rotations = "IDENTITY" if moving else "BONE"
@@ -67,11 +69,13 @@ class RequestImport:
         self._ground()
         self._options(request.get("options") or {})
         if self._takes_scene:
-            rates.set_rate(self.scene, timeline.fps)
-            self.scene.frame_end = timeline.end
-        elif abs(timeline.fps - timeline.scene_fps) > 1e-6:
-            stored.fps = timeline.fps
-            message = f"Its {timeline.fps:g} fps are laid onto the scene's {timeline.scene_fps:g}."
+            rates.set_rate(self.scene, frame_range.fps)
+            self.scene.frame_end = frame_range.end
+        elif abs(frame_range.fps - frame_range.scene_fps) > 1e-6:
+            stored.fps = frame_range.fps
+            message = (
+                f"Its {frame_range.fps:g} fps are laid onto the scene's {frame_range.scene_fps:g}."
+            )
             self.findings.append(info("retimed", message, "Its times may shift by a frame."))
         self._path()
         self.findings.append(
@@ -86,17 +90,17 @@ class RequestImport:
         return [entry for entry in self.request.get("constraints", []) if entry["type"] == kind]
 
     def _frames(self, frames: ArrayLike) -> Array:
-        timeline = self.timeline
+        frame_range = self.frame_range
         scene_frames: Array = (
-            timeline.start + np.asarray(frames) * timeline.scene_fps / timeline.fps
+            frame_range.start + np.asarray(frames) * frame_range.scene_fps / frame_range.fps
         )
         return scene_frames
 
     def _key_times(self, frames: ArrayLike) -> Array:
         """An export reads a last frame that falls past the range at the range's end."""
         times = self._frames(frames)
-        if (times > self.timeline.end).sum() == 1 and self.timeline.end not in times:
-            times[-1] = self.timeline.end
+        if (times > self.frame_range.end).sum() == 1 and self.frame_range.end not in times:
+            times[-1] = self.frame_range.end
         return times
 
     def _whole(self, frame: float) -> int:
@@ -120,7 +124,7 @@ class RequestImport:
             [k["joint_rotations"].get(n, rotations.IDENTITY) for n in figure.names] for k in keys
         ]
         root = np.array([key.get("root_position") or figure.positions[0] for key in keys], float)
-        motion = Motion(world_turns(figure, np.array(turns, float)), root)
+        motion = Motion(world_rotations(figure, np.array(turns, float)), root)
         frames = self._key_times(sorted(by_frame))
         keying.assign(
             self.plain.rig, self.plain.action(f"{self.name} poses", self.scene, frames, motion)
@@ -166,7 +170,7 @@ class RequestImport:
             self.plain.rig.select_set(True)
         motion = _clip(plain.figure, segment)
         frames = self._key_times(
-            start + np.arange(len(motion.root)) * self.timeline.fps / segment["fps"]
+            start + np.arange(len(motion.root)) * self.frame_range.fps / segment["fps"]
         )
         block.action = plain.action(f"{self.name} reference", self.scene, frames, motion)
         if not plain.rig.animation_data:
@@ -210,8 +214,8 @@ class RequestImport:
             for run in np.split(frames, np.flatnonzero(np.diff(frames) > 1) + 1):
                 pin = self.stored.pins.add()
                 pin.bone = self.plain.bone_names[self.plain.figure.names.index(target["joint"])]
-                pin.target, pin.start = marker, min(self._whole(run[0]), self.timeline.end)
-                pin.end = min(self._whole(run[-1]), self.timeline.end)
+                pin.target, pin.start = marker, min(self._whole(run[0]), self.frame_range.end)
+                pin.end = min(self._whole(run[-1]), self.frame_range.end)
             if target.get("rotations"):
                 self._lost(
                     f'The pin of "{target["joint"]}" keeps its positions and not its rotations'
@@ -240,8 +244,8 @@ class RequestImport:
         marker = self._marker("path", frames, points, headings)
         self.stored.path, self.stored.path_facing = "WAYPOINTS", "OBJECT" if headed else "FREE"
         timed = {
-            self.timeline.frame(f): f
-            for f in (min(self._whole(f), self.timeline.end) for f in frames)
+            self.frame_range.frame(f): f
+            for f in (min(self._whole(f), self.frame_range.end) for f in frames)
         }
         for frame in timed.values():
             point = self.stored.waypoints.add()
@@ -285,4 +289,4 @@ class RequestImport:
 def _clip(figure: Figure, segment: JsonObject) -> Motion:
     local = np.tile(rotations.IDENTITY, (len(segment["rotations"]), len(figure.names), 1))
     local[:, [figure.names.index(name) for name in segment["joint_names"]]] = segment["rotations"]
-    return Motion(world_turns(figure, local), np.array(segment["root_positions"], float))
+    return Motion(world_rotations(figure, local), np.array(segment["root_positions"], float))

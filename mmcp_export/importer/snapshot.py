@@ -8,67 +8,71 @@ from bpy.types import Object, Scene
 
 from ..anatomy.bones import Bones
 from ..character.character import Character
-from ..character.deleted_objects import without_departed
-from ..character.frame_range import Timeline, timeline_of
-from ..character.partial_range import Part
-from ..character.path_and_pins import Direction
+from ..character.deleted_objects import without_deleted
+from ..character.frame_range import FrameRange, frame_range_of
+from ..character.partial_range import PartialRange
+from ..character.path_and_pins import PathAndPins
 from ..character.placement import Start
-from ..character.rest_pose import props_of, staged_at_rest
+from ..character.rest_pose import evaluating_at_rest, props_of
 from ..character.settings import Settings
 from ..findings import Finding, Refusal, warning
-from ..motion.planting import Track
+from ..motion.planting import PinTarget
 
 _LEAST_SEAM_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Brief:
+class ShotSnapshot:
     """Plain data, so it stays true while the user goes on working."""
 
     settings: Settings
-    timeline: Timeline
+    frame_range: FrameRange
     bones: Bones
     """As they are in the armature, whatever pose counts as rest."""
     character: Character
     with_bones: Callable[[str], Character]
     """The character with another choice of which bones are sent."""
     start: Start
-    pins: list[Track]
+    pins: list[PinTarget]
     """On scene frames, counted from the first."""
     findings: tuple[Finding, ...] = ()
     window: tuple[int, int] | None = None
     """The frames of a part. The answer may also have the frame before, and the one after."""
 
-    def for_part(self, part: Part) -> "Brief":
-        own, offset = part.timeline, part.timeline.start - self.timeline.start
+    def for_part(self, part: PartialRange) -> "ShotSnapshot":
+        own, offset = part.frame_range, part.frame_range.start - self.frame_range.start
         pins = [pin.within(range(offset, offset + own.count), offset) for pin in self.pins]
         blend = max(self.settings.blend, round(_LEAST_SEAM_SECONDS * own.scene_fps))
         settings = replace(self.settings, blend=blend, key_poses="chosen")
         window = part.first, part.last
         return replace(
-            self, settings=settings, timeline=own, start=part.start, pins=pins, window=window
+            self, settings=settings, frame_range=own, start=part.start, pins=pins, window=window
         )
 
 
-def brief_for(rig: Object, scene: Scene, settings: Settings) -> Brief:
+def snapshot_of(rig: Object, scene: Scene, settings: Settings) -> ShotSnapshot:
     try:
         directed = replace(settings, ground="", blocks=())
-        present = without_departed(rig, scene, directed, [])
-        return _brief(rig, scene, replace(present, blocks=settings.blocks))
+        present = without_deleted(rig, scene, directed, [])
+        return _snapshot(rig, scene, replace(present, blocks=settings.blocks))
     except Refusal as refused:
         if not settings.pins and settings.path not in ("curve", "waypoints"):
             raise
         # A broken pin or path is no reason to lose an answer.
-        bare = _brief(rig, scene, replace(settings, pins=(), path="start"))
+        bare = _snapshot(rig, scene, replace(settings, pins=(), path="start"))
         message = f"The path and the pins are not used: {refused.findings[0].message}"
         return replace(bare, findings=(warning("not-kept", message),))
 
 
-def _brief(rig: Object, scene: Scene, settings: Settings) -> Brief:
+def _snapshot(rig: Object, scene: Scene, settings: Settings) -> ShotSnapshot:
     settings = replace(settings, fps=None)
-    timeline = timeline_of(rig, scene, settings)
-    with staged_at_rest(rig, scene, settings, props_of(settings)) as (stage, rest, character):
-        direction = Direction(stage, scene, character, timeline, [])
+    frame_range = frame_range_of(rig, scene, settings)
+    with evaluating_at_rest(rig, scene, settings, props_of(settings)) as (
+        evaluator,
+        rest,
+        character,
+    ):
+        direction = PathAndPins(evaluator, scene, character, frame_range, [])
         start, pins = direction.start(), direction.tracks()
 
     @cache
@@ -79,4 +83,4 @@ def _brief(rig: Object, scene: Scene, settings: Settings) -> Brief:
             else rest.character(settings.overridden({"bones": which}))
         )
 
-    return Brief(settings, timeline, stage.bones, character, with_bones, start, pins)
+    return ShotSnapshot(settings, frame_range, evaluator.bones, character, with_bones, start, pins)

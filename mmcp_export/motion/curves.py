@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..geometry import rotations
-from ..geometry.kinematics import Figure, Motion, local_turns, world_turns
+from ..geometry.kinematics import Figure, Motion, local_rotations, world_rotations
 from ..geometry.rotations import Array
 
 
@@ -65,8 +65,8 @@ def motion_between(figure: Figure, motion: Motion, places: Array) -> Motion:
     before, after, shares = _neighbours(len(motion.root), places)
     if not shares.any():
         return motion.at(before)
-    local = local_turns(figure, motion.turns)
-    turns = world_turns(figure, rotations.slerp(local[before], local[after], shares[:, None]))
+    local = local_rotations(figure, motion.rotations)
+    turns = world_rotations(figure, rotations.slerp(local[before], local[after], shares[:, None]))
     slides = None if motion.slides is None else between_rows(motion.slides, places)
     return Motion(turns, between_rows(motion.root, places), slides)
 

@@ -16,7 +16,7 @@ class Fit(NamedTuple):
     """The values of each key's handles, which lie a third of the way to its neighbours."""
 
 
-def fitted(values: Array, tolerance: float, first_tries: Iterable[int] = ()) -> Fit:
+def fit_keys(values: Array, tolerance: float, first_tries: Iterable[int] = ()) -> Fit:
     """Keys at the ends, at `first_tries` if one span will not do, and wherever else is needed."""
     last = len(values) - 1
     spans = {}

@@ -30,5 +30,5 @@ class Placement:
         return np.asarray(rotations.rotate(self.turn, points) + self.point)
 
     def motion(self, motion: Motion) -> Motion:
-        turns = rotations.multiply(self.turn[..., None, :], motion.turns)
-        return replace(motion, turns=turns, root=self.points(motion.root))
+        turns = rotations.multiply(self.turn[..., None, :], motion.rotations)
+        return replace(motion, rotations=turns, root=self.points(motion.root))

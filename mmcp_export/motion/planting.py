@@ -28,21 +28,23 @@ _MEANT_FLOOR, _DEEPEST = 0.08, 0.25
 
 
 @dataclass(frozen=True)
-class Track:
+class PinTarget:
     """Where a pinned joint is to be."""
 
     joint: int
     frames: list[int]
     positions: Array
 
-    def within(self, span: range, origin: int) -> "Track":
+    def within(self, span: range, origin: int) -> "PinTarget":
         """On the frames of `span` alone, which are then counted from `origin`."""
         rows = [row for row, frame in enumerate(self.frames) if frame in span]
-        return Track(self.joint, [self.frames[row] - origin for row in rows], self.positions[rows])
+        return PinTarget(
+            self.joint, [self.frames[row] - origin for row in rows], self.positions[rows]
+        )
 
 
 @dataclass(frozen=True)
-class Step:
+class FootContacts:
     """What one of the model's feet does, at the character's size, over a floor at zero."""
 
     ankles: Array
@@ -53,27 +55,27 @@ class Step:
     """How high the model's soles are when they stand. `ankles` and `clearance` are less this."""
 
 
-def steps_of(
+def foot_contacts_of(
     body: Body, motion: Motion, claims: Mapping[int, Array], fps: float, scale: float
-) -> dict[str, Step]:
+) -> dict[str, FootContacts]:
     places, steps = joint_positions(body.figure, motion), {}
     for side, foot in body.feet.items():
         joint = body.roles[f"{side}_foot"]
         ankles = places[:, joint]
-        clearance = ankles[:, 1] + foot.lowest(motion.turns[:, joint])
+        clearance = ankles[:, 1] + foot.lowest(motion.rotations[:, joint])
         stands = planted(ankles, clearance, claims.get(joint), body.hip_height(), fps)
-        steps[side] = Step(ankles * scale, clearance * scale, stands)
+        steps[side] = FootContacts(ankles * scale, clearance * scale, stands)
     standing = np.concatenate([[], *(step.clearance[step.planted] for step in steps.values())])
     standing = standing[abs(standing) < _MEANT_FLOOR * body.hip_height() * scale]
     hover = float(np.median(standing)) if len(standing) else 0.0
     return {
-        s: Step(t.ankles - hover * UP, t.clearance - hover, t.planted, hover)
+        s: FootContacts(t.ankles - hover * UP, t.clearance - hover, t.planted, hover)
         for s, t in steps.items()
     }
 
 
 def corrected(
-    body: Body, motion: Motion, steps: Mapping[str, Step], pins: list[Track], fps: float
+    body: Body, motion: Motion, steps: Mapping[str, FootContacts], pins: list[PinTarget], fps: float
 ) -> Motion:
     """The motion with its legs and pinned limbs solved, over a floor at zero."""
     hover = max((step.hover for step in steps.values()), default=0.0)
@@ -105,12 +107,12 @@ def corrected(
     return motion
 
 
-def _pins_on(limb: Limb, pins: list[Track]) -> list[Track]:
+def _pins_on(limb: Limb, pins: list[PinTarget]) -> list[PinTarget]:
     owners = (limb_ending_in(limb.body, pin.joint) for pin in pins)
     return [pin for pin, own in zip(pins, owners, strict=True) if own and own.upper == limb.upper]
 
 
-def _pull(pins: list[Track], places: Array, shift: Array, fps: float) -> Array:
+def _pull(pins: list[PinTarget], places: Array, shift: Array, fps: float) -> Array:
     """What takes the joints, already moved by `shift`, to their pins. It fades in and out."""
     wanted, pinned = np.zeros_like(shift), np.zeros(len(shift), bool)
     for pin in pins:
@@ -125,28 +127,28 @@ def _pull(pins: list[Track], places: Array, shift: Array, fps: float) -> Array:
     return np.asarray(sum(pulls, 0 * shift))
 
 
-def _flattened(leg: Limb, motion: Motion, step: Step, fps: float) -> Motion:
+def _flattened(leg: Limb, motion: Motion, step: FootContacts, fps: float) -> Motion:
     """A foot that stands almost flat is laid flat. On a long foot, a few degrees are a wide gap."""
     if leg.end is None:
         return motion
     since_flat = rotations.multiply(
-        motion.turns[:, leg.end], rotations.inverse(leg.body.feet[leg.side].flat)
+        motion.rotations[:, leg.end], rotations.inverse(leg.body.feet[leg.side].flat)
     )
     up = rotations.rotate(since_flat, UP)
     tilt = np.arccos(np.clip(up[:, 1], -1, 1))
     share = eased_outward(runs(step.planted), len(up), _ROLL * fps).sum(axis=0)
     share *= 1 - ease((tilt - _ALMOST_FLAT) / (3 * _ALMOST_FLAT))
-    turns, joints = motion.turns.copy(), leg.body.tree.below(leg.end)
+    turns, joints = motion.rotations.copy(), leg.body.tree.below(leg.end)
     turns[:, joints] = rotations.multiply(
         rotations.about(np.cross(up, UP), tilt * share)[:, None], turns[:, joints]
     )
-    return replace(motion, turns=turns)
+    return replace(motion, rotations=turns)
 
 
-def _ankles(leg: Limb, motion: Motion, own: Array, step: Step, fps: float) -> Array:
+def _ankles(leg: Limb, motion: Motion, own: Array, step: FootContacts, fps: float) -> Array:
     """A standing ankle keeps one offset from the model's, so it moves only as that does."""
     foot, size = leg.body.feet.get(leg.side), leg.body.hip_height()
-    lowest = foot.lowest(motion.turns[:, leg.end]) if foot else np.zeros(len(own))
+    lowest = foot.lowest(motion.rotations[:, leg.end]) if foot else np.zeros(len(own))
     spans = runs(step.planted)
     weights = eased_outward(spans, len(own), _FADE * fps)
     gaps, ankles = own - step.ankles, own.copy()
@@ -207,7 +209,7 @@ def _unsnapped(
     return np.where((held | (abs(smooth - change) < 1e-6))[:, None], ankles, eased)
 
 
-def worst_slide(ankles: Array, step: Step) -> tuple[float, int]:
+def worst_slide(ankles: Array, step: FootContacts) -> tuple[float, int]:
     """How much further than the model's a planted ankle strays, and on which frame."""
     worst = [(0.0, 0)]
     for span in runs(step.planted):

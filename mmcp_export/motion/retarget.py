@@ -49,13 +49,13 @@ class Retarget:
         self.source = source = replace(source, roles={**source.roles, **recast})
         self.target = target
         self.humanoid = not (why_not_humanoid(source) or why_not_humanoid(target))
-        self.leaders = {**self._match(), **self.chosen}
+        self.sources = {**self._match(), **self.chosen}
         self._alignment = self._align()
         if self.humanoid:
             self.scale = target.hip_height() / source.hip_height()
         else:
-            spread = np.ptp(source.figure.positions[list(self.leaders.values())], axis=0)
-            own = np.ptp(target.figure.positions[list(self.leaders)], axis=0)
+            spread = np.ptp(source.figure.positions[list(self.sources.values())], axis=0)
+            own = np.ptp(target.figure.positions[list(self.sources)], axis=0)
             self.scale = float(own[1] / spread[1]) if min(own[1], spread[1]) > 1e-6 else 1.0
 
     def inverse(self) -> "Retarget":
@@ -63,7 +63,7 @@ class Retarget:
 
     def follower(self, joint: int) -> int:
         """The target joint that stands for a joint of the source, or `NONE`."""
-        followers = [j for j, leader in self.leaders.items() if leader == joint]
+        followers = [j for j, source_joint in self.sources.items() if source_joint == joint]
         cast = set(self.target.roles.values())
         return max(followers, key=lambda j: (j in cast, -j), default=NONE)
 
@@ -74,10 +74,12 @@ class Retarget:
         aims = self._aims()
         turns = np.tile(rotations.IDENTITY, (len(motion.root), len(figure.names), 1))
         for joint, parent in enumerate(figure.parents):
-            if joint not in self.leaders:
+            if joint not in self.sources:
                 turns[:, joint] = turns[:, max(parent, 0)]
                 continue
-            turn = rotations.multiply(motion.turns[:, self.leaders[joint]], self._alignment[joint])
+            turn = rotations.multiply(
+                motion.rotations[:, self.sources[joint]], self._alignment[joint]
+            )
             if joint in aims:
                 rest, start, end = aims[joint]
                 actual = places[:, end] - places[:, start]
@@ -86,40 +88,40 @@ class Retarget:
             turns[:, joint] = turn
         own = joint_positions(figure, Motion(turns, np.zeros_like(motion.root)))
         carriers = self._carriers()
-        wanted = places[:, [self.leaders[joint] for joint in carriers]].mean(axis=1) * self.scale
+        wanted = places[:, [self.sources[joint] for joint in carriers]].mean(axis=1) * self.scale
         return Motion(turns, wanted - own[:, carriers].mean(axis=1))
 
     def _carriers(self) -> list[int]:
         """The target joints whose middle goes where the source's goes."""
         if self.humanoid:
             return [self.target.roles[f"{side}_thigh"] for side in SIDES]
-        return [min(self.leaders)]
+        return [min(self.sources)]
 
     def _match(self) -> dict[int, int]:
         source, target = self.source, self.target
-        leaders: dict[int, int] = {}
+        sources: dict[int, int] = {}
         if self.humanoid:
             shared = [role for role in target.roles if role in source.roles]
-            leaders.update(
+            sources.update(
                 dict.fromkeys(target.tree.above(target.roles["hips"]), source.roles["hips"])
             )
             for low, high in (("hips", "chest"), ("chest", "head")):
                 if low in shared and high in shared:
-                    leaders.update(_spread(source, target, low, high))
+                    sources.update(_spread(source, target, low, high))
             # Where one bone is both hips and chest, it follows the hips.
-            leaders.update((target.roles[role], source.roles[role]) for role in reversed(shared))
+            sources.update((target.roles[role], source.roles[role]) for role in reversed(shared))
         namesakes = {name: joint for joint, name in enumerate(source.figure.names)}
         for joint, (name, parent) in enumerate(
             zip(target.figure.names, target.figure.parents, strict=True)
         ):
-            if name in namesakes and joint not in leaders:
-                kin = leaders.get(parent) == source.figure.parents[namesakes[name]]
+            if name in namesakes and joint not in sources:
+                kin = sources.get(parent) == source.figure.parents[namesakes[name]]
                 if kin or not self.humanoid:
-                    leaders[joint] = namesakes[name]
+                    sources[joint] = namesakes[name]
         if self.humanoid:
             for side in SIDES:
-                leaders = {**_fingers(source, target, side), **leaders}
-        return leaders
+                sources = {**_fingers(source, target, side), **sources}
+        return sources
 
     def _align(self) -> Array:
         source, target = self.source, self.target
@@ -203,7 +205,7 @@ def _fingers(source: Body, target: Body, side: str) -> dict[int, int]:
     if len(own) != len(other):
         return {}
     return {
-        joint: leader
+        joint: source_joint
         for fingers in zip(own, other, strict=True)
-        for joint, leader in zip(*fingers, strict=False)
+        for joint, source_joint in zip(*fingers, strict=False)
     }

@@ -42,14 +42,14 @@ class Limb:
             return places[:, self.end]
         second = self.body.long_bones(self.side, self.parts)[1]
         return np.asarray(
-            places[:, self.lower] + rotations.rotate(motion.turns[:, self.lower], second)
+            places[:, self.lower] + rotations.rotate(motion.rotations[:, self.lower], second)
         )
 
     def hinges(self, motion: Motion, places: Array) -> Array:
         """The axis about which the knee or the elbow bends."""
         first = unit(places[:, self.lower] - places[:, self.upper])
         second = unit(self.tips(motion, places) - places[:, self.lower])
-        usual = rotations.rotate(motion.turns[:, self.upper], self.usual_hinge)
+        usual = rotations.rotate(motion.rotations[:, self.upper], self.usual_hinge)
         bend = np.cross(first, second)
         # A joint that is bent a little the wrong way is not then bent further that way.
         bend *= np.where(
@@ -76,7 +76,7 @@ class Limb:
         hinge = unit(hinge - way * np.sum(hinge * way, axis=1, keepdims=True))
         lean = np.arccos(np.clip((a**2 + span**2 - b**2) / (2 * a * span), -1, 1))
         knee = rotations.rotate(rotations.about(hinge, -lean), way) * a[:, None]
-        turns, tree = motion.turns.copy(), self.body.tree
+        turns, tree = motion.rotations.copy(), self.body.tree
         moved = length(targets - tips) > 1e-7 * (a + b)
         held = set(tree.below(self.end) if self.end is not None else ())
         below = set(tree.below(self.lower))
@@ -88,7 +88,7 @@ class Limb:
             change = rotations.multiply(rotations.between(rotations.rotate(swing, old), new), swing)
             change[~moved] = rotations.IDENTITY
             turns[:, sorted(joints)] = rotations.multiply(change[:, None], turns[:, sorted(joints)])
-        return replace(motion, turns=turns)
+        return replace(motion, rotations=turns)
 
 
 def limbs_of(body: Body) -> list[Limb]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..geometry import rotations
-from ..geometry.kinematics import Figure, world_turns
+from ..geometry.kinematics import Figure, world_rotations
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
 from .json_output import tidy
@@ -11,7 +11,7 @@ from .request import Joint, Skeleton, joint_names
 
 
 def skeleton_of(
-    figure: Figure, spellings: list[str], orientations: Array | None = None
+    figure: Figure, bone_names: list[str], orientations: Array | None = None
 ) -> Skeleton:
     """The `identity` form or, given each bone's world orientation, the `bone` form."""
     # Offsets between rounded positions add up without drift, however long the chain.
@@ -31,8 +31,8 @@ def skeleton_of(
             "rest_translation": offset,
             "rest_rotation": turn,
         }
-        if spellings[index] != name:
-            joint["display_name"] = spellings[index]
+        if bone_names[index] != name:
+            joint["display_name"] = bone_names[index]
         joints.append(joint)
     return {"coordinate_system": "right_handed_y_up", "units": "meters", "joints": joints}
 
@@ -44,7 +44,7 @@ def figure_of(skeleton: Skeleton) -> tuple[Figure, Array | None]:
     parents = tuple(index[joint.get("parent")] for joint in joints)
     positions = np.array([joint["rest_translation"] for joint in joints], float)
     local = np.array([joint["rest_rotation"] for joint in joints], float)
-    orientations = world_turns(Figure(names, parents, positions), local[None])[0]
+    orientations = world_rotations(Figure(names, parents, positions), local[None])[0]
     positions[1:] = rotations.rotate(orientations[list(parents[1:])], positions[1:])
     for joint, parent in enumerate(parents[1:], 1):
         positions[joint] += positions[parent]

@@ -26,7 +26,7 @@ class Ik:
     constraint: KinematicConstraint
 
 
-class Mechanism:
+class RigGraph:
     def __init__(self, rig: Object, bones: Bones) -> None:
         assert rig.pose
         self.rig, self.bones = rig, bones

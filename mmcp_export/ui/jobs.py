@@ -16,7 +16,7 @@ from ..export.pipeline import Outcome
 from ..findings import Finding, Refusal, info
 from ..generation import delivery
 from ..generation.exchange import Exchange
-from ..generation.pending import Order, order_for
+from ..generation.pending import PendingRequest, pending_request
 from ..protocol.capabilities import Capabilities, parse_capabilities
 from ..protocol.server import Call
 from ..scene import current
@@ -147,7 +147,7 @@ class Generation(Job):
     def __init__(self, address: str, rigs: list[Object], frames: tuple[int, int] | None) -> None:
         super().__init__(address, rigs)
         self._frames = frames
-        self._orders: list[Order] = []
+        self._requests: list[PendingRequest] = []
 
     def steps(self) -> Iterator[str]:
         if self.address not in preferences.models:
@@ -155,20 +155,22 @@ class Generation(Job):
             yield from _when_free()
         capabilities = stored_capabilities(preferences.models.get(self.address, ""))
         assert capabilities
-        tasks = [partial(self._order, rig, capabilities) for rig in self._present()]
+        tasks = [partial(self._prepare, rig, capabilities) for rig in self._present()]
         work = sliced_work.start(list(tasks), sliced=True)
         while not work.is_over:
             yield "Reading frames"
         if not work.cancelled:
-            yield from self._exchange(Exchange(self.server, capabilities, self._orders))
+            yield from self._exchange(Exchange(self.server, capabilities, self._requests))
 
-    def _order(self, rig: Object, models: Capabilities, progress: Progress | None) -> list[Finding]:
+    def _prepare(
+        self, rig: Object, models: Capabilities, progress: Progress | None
+    ) -> list[Finding]:
         scene = delivery.with_uid(bpy.data.scenes, self.scene) or current.scene()
 
         def build() -> Outcome:
-            order = order_for(rig, scene, {"capabilities": models}, self._frames, progress)
-            self._orders.append(order)
-            return order.outcome
+            pending = pending_request(rig, scene, {"capabilities": models}, self._frames, progress)
+            self._requests.append(pending)
+            return pending.outcome
 
         outcome = results.built(rig, {}, build)
         outcome.findings[:0] = self.findings[rig.session_uid]
@@ -186,26 +188,26 @@ class Generation(Job):
                     self._land(exchange.replies)
         finally:
             exchange.close()
-            for order, reply in exchange.replies:
+            for pending, reply in exchange.replies:
                 if not isinstance(reply, Refusal):
-                    _tell(delivery.save(order, reply, answers_folder()))
+                    _tell(delivery.save(pending, reply, answers_folder()))
 
-    def _land(self, replies: list[tuple[Order, Any]]) -> None:
+    def _land(self, replies: list[tuple[PendingRequest, Any]]) -> None:
         """A reply leaves the list only once it is safe."""
-        orders = [order for order, _ in replies]
+        requests = [pending for pending, _ in replies]
         while replies:
             delivery.deliver(*replies[0], answers_folder())
-            order, _ = replies.pop(0)
-            for finding in (f for f in order.findings if f.code == "answer-saved"):
+            pending, _ = replies.pop(0)
+            for finding in (f for f in pending.findings if f.code == "answer-saved"):
                 _tell(finding)
-        if any(order.landed for order in orders):
+        if any(pending.landed for pending in requests):
             self.succeeded = True
             _undo_step("Generate")
         # New actions make the preview forget what only stepping frames can tell.
         current.layer().update()
-        for order in orders:
-            if rig := delivery.with_uid(bpy.data.objects, order.rig):
-                session.previewer.remember(rig, order.outcome)
+        for pending in requests:
+            if rig := delivery.with_uid(bpy.data.objects, pending.rig):
+                session.previewer.remember(rig, pending.outcome)
 
 
 def _tell(finding: Finding) -> None:

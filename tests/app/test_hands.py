@@ -33,7 +33,8 @@ def on_timeline(shown, frame):
         "line = next(a for a in bpy.context.screen.areas if a.type == 'DOPESHEET_EDITOR')\n"
         "own = next(region for region in line.regions if region.type == 'WINDOW')\n"
         "with bpy.context.temp_override(area=line, region=own):\n"
-        "    y = bpy.context.window.height - own.y - ui.overlays.timeline.band(bpy.context)[1] + 4\n"
+        "    top = ui.overlays.timeline.band(bpy.context)[1]\n"
+        "y = bpy.context.window.height - own.y - top + 4\n"
         f"result = own.x + own.view2d.view_to_region({frame}, 0)[0], y"
     )
     return f"mousemove {x:.0f} {y:.0f}"

@@ -20,7 +20,7 @@ def add_blocks(rig, *blocks):
     return block
 
 
-def timeline(result):
+def frame_range(result):
     return [(s.get("prompt", s["type"]), s["duration_frames"]) for s in result.request["segments"]]
 
 
@@ -62,17 +62,17 @@ def test_each_segment_is_accepted_at_its_lowest_version(
 def test_gaps_are_unconditioned_and_overlaps_are_an_error(hero, export):
     last = add_blocks(hero, ("run", 11, 15), ("walk", 3, 8))
     free = "unconditioned"
-    assert timeline(export()) == [(free, 2), ("walk", 6), (free, 2), ("run", 5), (free, 5)]
-    assert timeline(export("--fps", "48")) == [
+    assert frame_range(export()) == [(free, 2), ("walk", 6), (free, 2), ("run", 5), (free, 5)]
+    assert frame_range(export("--fps", "48")) == [
         (free, 4),
         ("walk", 12),
         (free, 4),
         ("run", 10),
         (free, 10),
     ]
-    assert timeline(export("--prompt", "jump")) == [("jump", 20)]
+    assert frame_range(export("--prompt", "jump")) == [("jump", 20)]
     cut = export("--frames", "5:9")
-    assert (timeline(cut), cut.problems) == ([("walk", 4), (free, 1)], {"outside-range"})
+    assert (frame_range(cut), cut.problems) == ([("walk", 4), (free, 1)], {"outside-range"})
     last.end = 11
     assert export(fails="blocks-overlap").finding("blocks-overlap")["frame"] == 11
 
@@ -82,9 +82,9 @@ def test_markers_give_prompts(hero, export):
     for name, frame in (("walk", 1), ("F_06", 6), ("sit", 11)):
         bpy.context.scene.timeline_markers.new(name, frame=frame)
     expected = [("walk", 5), ("unconditioned", 5), ("sit", 10)]
-    assert timeline(export("--markers")) == expected
+    assert frame_range(export("--markers")) == expected
     bpy.ops.mmcp.blocks_from_markers()
-    assert timeline(export()) == expected
+    assert frame_range(export()) == expected
 
 
 def test_a_video_file_is_inlined_and_a_bad_source_is_refused(hero, export, tmp_path):

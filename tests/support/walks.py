@@ -56,7 +56,7 @@ def warned(findings):
 
 def cast_of(rig):
     character = pipeline.build(rig, bpy.context.scene).character
-    return {role: character.spellings[joint] for role, joint in character.body.roles.items()}
+    return {role: character.bone_names[joint] for role, joint in character.body.roles.items()}
 
 
 def tracks(rig, bones, frames):

@@ -8,9 +8,9 @@ from ...geometry.kinematics import Figure
 from ...geometry.rotations import Array, length, unit
 from ...geometry.tree import Tree
 from ...motion.curves import ease
-from ...motion.fewer_keys import fitted
+from ...motion.fewer_keys import fit_keys
 from ...scene.animation.keying import Channel
-from ..fitting import Performance
+from ..fitting import FittedMotion
 
 # The errors of the joints along a limb add up, so each is first allowed this share, and then less.
 SHARES = (0.5, 0.2, 0.05)
@@ -23,7 +23,7 @@ def seam_rows(count: int, blend: int) -> dict[int, float]:
     return {row: share for row, share in enumerate(shares.tolist()) if share < 1}
 
 
-def met(channel: Channel, under: Array, rows: list[int], fade: int, count: int) -> Channel:
+def match_seam(channel: Channel, under: Array, rows: list[int], fade: int, count: int) -> Channel:
     """A model meets a pose only roughly. What it misses `under` by on these rows is faded in."""
     values = np.array(np.broadcast_to(channel.values, (count, channel.values.shape[1])))
     if channel.path.endswith("mute"):
@@ -54,10 +54,10 @@ def blended(channel: Channel, under: Array, seams: dict[int, float], count: int)
     return channel._replace(values=values)
 
 
-def reduced(channels: list[Channel], performance: Performance, metres: float) -> Iterator[Channel]:
+def reduced(channels: list[Channel], fitted: FittedMotion, metres: float) -> Iterator[Channel]:
     """Each with the keys that it needs to move no joint by more than `metres`."""
-    character = performance.character
-    levers = dict(zip(character.spellings, _levers(character.figure), strict=True))
+    character = fitted.character
+    levers = dict(zip(character.bone_names, _levers(character.figure), strict=True))
     unit_metres = float(length(character.rest[0, :3, :3].T).max())
     for channel in channels:
         lever = max(levers.get(channel.group, character.height), 0.1 * character.height)
@@ -67,7 +67,7 @@ def reduced(channels: list[Channel], performance: Performance, metres: float) ->
             lever *= 2
         dense = len(channel.values) > 2
         yield (
-            channel._replace(fit=fitted(channel.values, metres / lever, performance.key_rows))
+            channel._replace(fit=fit_keys(channel.values, metres / lever, fitted.key_rows))
             if dense
             else channel
         )
@@ -82,7 +82,7 @@ def _levers(figure: Figure) -> list[float]:
     return levers
 
 
-def lean(channels: list[Channel], count: int) -> list[Channel]:
+def collapse_constant_channels(channels: list[Channel], count: int) -> list[Channel]:
     """One key for a channel that never changes. The first keeps the take's length."""
     still = [
         c._replace(values=c.values[:1], fit=None) if np.ptp(c.values, axis=0).max() < 1e-7 else c
@@ -90,5 +90,5 @@ def lean(channels: list[Channel], count: int) -> list[Channel]:
     ]
     if count > 1 and all(len(channel.values) == 1 for channel in still):
         values = np.repeat(still[0].values, count, axis=0)
-        still[0] = still[0]._replace(values=values, fit=fitted(values, 1.0))
+        still[0] = still[0]._replace(values=values, fit=fit_keys(values, 1.0))
     return still

@@ -5,24 +5,24 @@ from collections.abc import Iterator
 from ...character.character import Character
 from ...geometry import rotations
 from ...geometry.rotations import length
-from ...scene.rig_graph import Mechanism
+from ...scene.rig_graph import RigGraph
 from ..bone_poses import BonePoses
 
 # A helper rests on a joint if it is within this share of the rig's size.
 _ON_THE_JOINT = 0.02
 
 
-def keyed_bones(character: Character, owned: frozenset[int], mechanism: Mechanism) -> set[int]:
+def keyed_bones(character: Character, owned: frozenset[int], rig_graph: RigGraph) -> set[int]:
     """Those that the answer owns, those that link them, and those that would be left behind."""
-    tree, count = character.body.tree, len(mechanism.bones.names)
+    tree, count = character.body.tree, len(rig_graph.bones.names)
     joints = {above for joint in owned for above in (joint, *tree.above(joint))}
-    keyed = {character.columns[joint] for joint in joints}
-    return {bone for bone in keyed | loose_bones(character, mechanism) if bone < count}
+    keyed = {character.bone_indices[joint] for joint in joints}
+    return {bone for bone in keyed | loose_bones(character, rig_graph) if bone < count}
 
 
-def loose_bones(character: Character, mechanism: Mechanism) -> set[int]:
+def loose_bones(character: Character, rig_graph: RigGraph) -> set[int]:
     """The body's bones that do not hang from their own parent in the rig."""
-    real, columns = mechanism.bones.tree, character.columns
+    real, columns = rig_graph.bones.tree, character.bone_indices
     pairs = (
         (columns[joint], columns[parent])
         for joint, parent in enumerate(character.figure.parents)
@@ -31,26 +31,26 @@ def loose_bones(character: Character, mechanism: Mechanism) -> set[int]:
     return {bone for bone, parent in pairs if not real.descends(bone, parent)}
 
 
-def with_helpers(poses: BonePoses, character: Character, mechanism: Mechanism) -> BonePoses:
+def with_helpers(poses: BonePoses, character: Character, rig_graph: RigGraph) -> BonePoses:
     """Game engines' IK bones, such as ik_foot_l, go with the hand or foot that they rest on."""
-    heads = mechanism.bones.heads
-    for helper, end in _helpers(character, mechanism):
-        turns, own = (part[:, poses.bones.index(end)] for part in (poses.turns, poses.heads))
+    heads = rig_graph.bones.heads
+    for helper, end in _helpers(character, rig_graph):
+        turns, own = (part[:, poses.bones.index(end)] for part in (poses.rotations, poses.heads))
         poses = poses.with_bone(
             helper, turns, own + rotations.rotate(turns, heads[helper] - heads[end])
         )
     return poses
 
 
-def _helpers(character: Character, mechanism: Mechanism) -> Iterator[tuple[int, int]]:
-    bones, columns = mechanism.bones, character.columns
+def _helpers(character: Character, rig_graph: RigGraph) -> Iterator[tuple[int, int]]:
+    bones, columns = rig_graph.bones, character.bone_indices
     ends = [
         columns[j] for role, j in character.body.roles.items() if role.endswith(("hand", "foot"))
     ]
-    taken = mechanism.behind(bone for bone in columns if bone < len(bones.names))
+    taken = rig_graph.behind(bone for bone in columns if bone < len(bones.names))
     for bone in (bone for bone in bones.tree.order if ends and bone not in taken):
         gaps = length(bones.heads[ends] - bones.heads[bone])
         end = ends[int(gaps.argmin())]
         apart = gaps.min() > _ON_THE_JOINT * bones.size or bones.tree.descends(bone, end)
-        if not (apart or mechanism.is_ruled(bone) or mechanism.is_inner(bone)):
+        if not (apart or rig_graph.is_ruled(bone) or rig_graph.is_inner(bone)):
             yield bone, end

@@ -14,7 +14,7 @@ from ...motion.curves import smoothed
 from ...motion.placing import Placement
 from ...scene.animation import actions, keying
 from ..bone_poses import BonePoses, into_armature, turn_of
-from ..fitting import Performance
+from ..fitting import FittedMotion
 
 # The sway of a step stays in the hips. In seconds.
 _SWAY, _TWIST = 0.1, 0.2
@@ -22,13 +22,13 @@ _SWAY, _TWIST = 0.1, 0.2
 _TRAVEL = 0.15
 
 
-def ground_track(performance: Performance, fps: float) -> Placement:
+def ground_track(fitted: FittedMotion, fps: float) -> Placement:
     """The point on the floor under the hips, and the way that they face."""
-    body, motion = performance.character.body, performance.motion
+    body, motion = fitted.character.body, fitted.motion
     hips = body.roles.get("hips", 0)
     points = smoothed(joint_positions(body.figure, motion)[:, hips], _SWAY * fps)
-    points[:, 1] = performance.floor
-    axes = (rotations.rotate(motion.turns[:, hips], axis) for axis in (body.forward, body.up))
+    points[:, 1] = fitted.floor
+    axes = (rotations.rotate(motion.rotations[:, hips], axis) for axis in (body.forward, body.up))
     return Placement(points, smoothed(heading_track(*axes), _TWIST * fps))
 
 

@@ -8,27 +8,27 @@ from ...geometry import rotations
 from ...geometry.rotations import Array
 from ...scene.animation import actions
 from ...scene.animation.keying import Channel
-from ...scene.evaluation.evaluator import Stage
+from ...scene.evaluation.evaluator import Evaluator
 from . import finishing
 
 
 def joined(
-    stage: Stage, window: tuple[int, int], fade: int, frames: Array, channels: list[Channel]
+    evaluator: Evaluator, window: tuple[int, int], fade: int, frames: Array, channels: list[Channel]
 ) -> tuple[Array, list[Channel]]:
     """The frames of the `window`, going on from what plays on the `frames` just outside it."""
     inside = (frames >= window[0]) & (frames <= window[1])
     if not inside.any():
         raise refusal("bad-answer", "The answer is too short to reach the frames asked for.")
     if edges := np.flatnonzero(~inside).tolist():
-        under = stage.values([channel.path for channel in channels], frames[edges].tolist())
+        under = evaluator.values([channel.path for channel in channels], frames[edges].tolist())
         pairs = zip(channels, under, strict=True)
-        channels = [finishing.met(c, u, edges, fade, len(frames)) for c, u in pairs]
+        channels = [finishing.match_seam(c, u, edges, fade, len(frames)) for c, u in pairs]
     own = [c._replace(values=c.values[inside]) if len(c.values) > 1 else c for c in channels]
     return frames[inside], own
 
 
 def spliced(
-    stage: Stage, scene: Scene, earlier: Action, frames: Array, channels: list[Channel]
+    evaluator: Evaluator, scene: Scene, earlier: Action, frames: Array, channels: list[Channel]
 ) -> tuple[Array, list[Channel]]:
     """The `earlier` take is playing on the stage. Outside `frames`, it stays as it plays."""
     first, last = actions.frames_of(earlier, scene)
@@ -36,7 +36,7 @@ def spliced(
     curves = actions.curves_of(earlier, actions.first_slot(earlier))
     groups = {curve.data_path: curve.group.name if curve.group else "" for curve in curves}
     groups |= {channel.path: channel.group for channel in channels}
-    played = dict(zip(groups, stage.values(list(groups), whole.tolist()), strict=True))
+    played = dict(zip(groups, evaluator.values(list(groups), whole.tolist()), strict=True))
     for channel in channels:
         played[channel.path][frames - whole[0]] = channel.values
     return whole, [Channel(groups[path], path, _smooth(path, played[path])) for path in groups]

@@ -10,7 +10,7 @@ from ...findings import Finding, distance_text, listed, warning
 from ...geometry.rotations import length
 from ...geometry.tree import NONE
 from ...scene.animation.keying import Channel
-from ...scene.rig_graph import Mechanism
+from ...scene.rig_graph import RigGraph
 from ..checking import MOST_DEGREES, OFF, Shown
 
 # A bone starts at a joint if it is within this share of the rig's size.
@@ -18,36 +18,36 @@ _AT_THE_JOINT = 0.002
 _OUTSIDE_THE_TAKE = "Outside the take they work as before."
 
 
-def switched_off(mechanism: Mechanism, bone: int, constraint: Constraint) -> Channel:
+def switched_off(rig_graph: RigGraph, bone: int, constraint: Constraint) -> Channel:
     """It is muted if its influence has a driver, or under iTaSC, which solves even at none."""
-    assert mechanism.rig.pose
-    itasc = constraint.type == "IK" and mechanism.rig.pose.ik_solver == "ITASC"
-    mutes = itasc or constraint.path_from_id("influence") in mechanism.driven
+    assert rig_graph.rig.pose
+    itasc = constraint.type == "IK" and rig_graph.rig.pose.ik_solver == "ITASC"
+    mutes = itasc or constraint.path_from_id("influence") in rig_graph.driven
     path = constraint.path_from_id("mute" if mutes else "influence")
-    return Channel(mechanism.bones.names[bone], path, np.full((1, 1), float(mutes)))
+    return Channel(rig_graph.bones.names[bone], path, np.full((1, 1), float(mutes)))
 
 
-def released(mechanism: Mechanism, controls: Iterable[int]) -> Iterator[Channel]:
+def released(rig_graph: RigGraph, controls: Iterable[int]) -> Iterator[Channel]:
     """Keys that free controls from other objects, such as one that the head looks at."""
     for control in sorted(controls):
-        for constraint in mechanism.constraints_on(control):
-            outside = getattr(constraint, "target", None) not in (None, mechanism.rig)
+        for constraint in rig_graph.constraints_on(control):
+            outside = getattr(constraint, "target", None) not in (None, rig_graph.rig)
             # A control that is only carried can still go anywhere.
             if outside and constraint.type != "CHILD_OF":
-                yield switched_off(mechanism, control, constraint)
+                yield switched_off(rig_graph, control, constraint)
 
 
-def hosts_of(character: Character, mechanism: Mechanism, forced: set[int]) -> dict[int, int]:
+def hosts_of(character: Character, rig_graph: RigGraph, forced: set[int]) -> dict[int, int]:
     """The rigging's bones that these are connected to, each with the bone that it must go with.
 
     Keys cannot move a connected bone's head. Only its parent can.
     """
-    bones, columns, parents = mechanism.bones, character.columns, character.figure.parents
+    bones, columns, parents = rig_graph.bones, character.bone_indices, character.figure.parents
     hosts: dict[int, int] = {}
     for joint, bone in enumerate(columns):
         if not joint or bone not in forced:
             continue
-        while mechanism.posed[bone].bone.use_connect:
+        while rig_graph.posed[bone].bone.use_connect:
             gap = length(bones.heads[bone] - bones.heads[columns[joint]])
             if gap < _AT_THE_JOINT * bones.size and joint:
                 above = parents[joint]
@@ -65,14 +65,14 @@ def released_findings(keys: list[Channel]) -> Iterator[Finding]:
 
 
 def forced_finding(
-    mechanism: Mechanism, ruled: list[int], before: Shown, ends: list[int]
+    rig_graph: RigGraph, ruled: list[int], before: Shown, ends: list[int]
 ) -> Finding:
     """`before` is what the controls alone gave. Of the turns, those of the `ends` count."""
-    character = before.performance.character
+    character = before.fitted.character
     gap, turn = before.worst(list(character.body.roles.values())), before.twists[ends].max()
     only_turned = gap < OFF and turn > MOST_DEGREES
     off = f"{turn:.0f}°" if only_turned else distance_text(gap * character.height / 1.8)
-    names = [mechanism.bones.names[bone] for bone in ruled]
+    names = [rig_graph.bones.names[bone] for bone in ruled]
     message = (
         f"Through its constraints the rig is up to {off} from the take, so the "
         f"take keys the bones themselves, and turns off those of {listed(names, 3)}."

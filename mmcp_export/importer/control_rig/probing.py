@@ -10,8 +10,8 @@ from ...geometry.rotations import Array, length
 from ...motion.fewer_keys import Fit
 from ...scene.animation import keying
 from ...scene.animation.keying import Channel
-from ...scene.evaluation.key_evaluator import Rehearsal
-from ...scene.rig_graph import Mechanism
+from ...scene.evaluation.key_evaluator import KeyEvaluator
+from ...scene.rig_graph import RigGraph
 
 # A trial turns by this many radians, or moves by this share of the rig's size, on a skew axis.
 _TURN, _MOVE = 0.2, 0.01
@@ -21,37 +21,37 @@ _ALIKE = 0.15
 _AT_REST = np.array([[1.0, 0.0, 0.0, 0.0]])
 
 
-class Trials:
+class Probes:
     """The body depends on the bones `behind`. The `held` keys keep its switches as they are."""
 
     def __init__(
         self,
-        mechanism: Mechanism,
-        rehearsal: Rehearsal,
+        rig_graph: RigGraph,
+        key_evaluator: KeyEvaluator,
         body: set[int],
         behind: set[int],
         held: list[Channel],
         start: int,
     ) -> None:
-        self.mechanism, self.bones = mechanism, mechanism.bones
+        self.rig_graph, self.bones = rig_graph, rig_graph.bones
         usable = [
-            b for b in sorted(behind) if not (mechanism.is_inner(b) or mechanism.is_driven(b))
+            b for b in sorted(behind) if not (rig_graph.is_inner(b) or rig_graph.is_driven(b))
         ]
-        shaped = {bone for bone in usable if mechanism.posed[bone].custom_shape}
+        shaped = {bone for bone in usable if rig_graph.posed[bone].custom_shape}
         plain = {
-            bone for bone in usable if mechanism.is_shown(bone) and not mechanism.is_ruled(bone)
+            bone for bone in usable if rig_graph.is_shown(bone) and not rig_graph.is_ruled(bone)
         }
         # Where the controls have shapes, hidden bones are not meant to be touched.
         self.controls = [
             b for b in usable if len(shaped) < 8 or b in shaped or b in plain or b in body
         ]
         self.quiet = [c for bone in self.controls for c in self._rest_channels(bone)] + held
-        trials = [(bone, False) for bone in self.controls]
-        trials += [(bone, True) for bone in self.controls if mechanism.can_move(bone)]
-        self._rows = {trial: row for row, trial in enumerate(trials, 1)}
-        channels = {c.path: c for c in (*self.quiet, *map(self._trial, self._rows.items()))}
-        frames = start + np.arange(len(trials) + 1)
-        poses = rehearsal.perform(
+        probes = [(bone, False) for bone in self.controls]
+        probes += [(bone, True) for bone in self.controls if rig_graph.can_move(bone)]
+        self._rows = {probe: row for row, probe in enumerate(probes, 1)}
+        channels = {c.path: c for c in (*self.quiet, *map(self._probe, self._rows.items()))}
+        frames = start + np.arange(len(probes) + 1)
+        poses = key_evaluator.evaluate(
             list(channels.values()), frames, range(len(self.bones.names))
         ).pose
         self.neutral: Array = poses[0].astype(float)
@@ -62,16 +62,16 @@ class Trials:
 
     def _rest_channels(self, bone: int) -> Iterable[Channel]:
         """Keys for whatever would otherwise be off rest."""
-        posed, animated = self.mechanism.posed[bone], self.mechanism.animated
+        posed, animated = self.rig_graph.posed[bone], self.rig_graph.animated
         for channel in keying.bone_channels(posed, np.zeros((1, 3)), _AT_REST, animated):
-            now = np.array(self.mechanism.rig.path_resolve(channel.path))
+            now = np.array(self.rig_graph.rig.path_resolve(channel.path))
             if channel.path in animated or (now != channel.values[0]).any():
                 yield channel
 
-    def _trial(self, entry: tuple[tuple[int, bool], int]) -> Channel:
+    def _probe(self, entry: tuple[tuple[int, bool], int]) -> Channel:
         """Three keys are enough for a change on one frame."""
         (bone, moves), row = entry
-        posed, last = self.mechanism.posed[bone], len(self._rows)
+        posed, last = self.rig_graph.posed[bone], len(self._rows)
         name, steps = "location", np.array([[0, 0, 0], _SKEW * _MOVE * self.bones.size])
         if not moves:
             turns = rotations.about(np.array([_SKEW, _SKEW]), np.array([0, _TURN]))

@@ -20,7 +20,7 @@ from ...scene.animation.keying import Channel
 from ...scene.rig_graph import Ik
 from ..bone_poses import BonePoses
 from .constraint_overrides import switched_off
-from .mapping import Casting, Part
+from .mapping import ControlLink, ControlMapping
 
 # A limb that rests with less bend than this sine does not show its hinge.
 _SHOWS_HINGE = 0.02
@@ -34,7 +34,7 @@ def hinged(body: Body, motion: Motion) -> Motion:
 
     IK can do nothing else, so FK must agree with it if a limb's switch is not to jump.
     """
-    places, turns = joint_positions(body.figure, motion), motion.turns.copy()
+    places, turns = joint_positions(body.figure, motion), motion.rotations.copy()
     for limb in limbs_of(body):
         first, second = body.long_bones(limb.side, limb.parts)
         own = np.cross(unit(first), unit(second))
@@ -51,7 +51,7 @@ def hinged(body: Body, motion: Motion) -> Motion:
             turns[:, joints] = rotations.multiply(
                 rotations.about(axis, roll)[:, None], turns[:, joints]
             )
-    return replace(motion, turns=turns)
+    return replace(motion, rotations=turns)
 
 
 def _rigid(matrices: Array) -> Array:
@@ -74,33 +74,37 @@ class Solver:
     """`forced` bones are keyed themselves, with their constraints off."""
 
     def __init__(
-        self, casting: Casting, parts: dict[int, Part], poses: BonePoses, forced: set[int]
+        self,
+        mapping: ControlMapping,
+        links: dict[int, ControlLink],
+        poses: BonePoses,
+        forced: set[int],
     ) -> None:
-        self.casting, self.parts, self.forced = casting, parts, forced
-        self.mechanism, self.bones = casting.mechanism, casting.bones
-        self.character: Character = casting.character
+        self.mapping, self.links, self.forced = mapping, links, forced
+        self.rig_graph, self.bones = mapping.rig_graph, mapping.bones
+        self.character: Character = mapping.character
         self._changes = dict(
             zip(poses.bones, poses.changes(self.bones).swapaxes(0, 1), strict=True)
         )
         self._heads = dict(zip(poses.bones, poses.heads.swapaxes(0, 1), strict=True))
-        count, self._neutral = len(poses.turns), casting.trials.neutral
-        self._in_ik = {bone for ik in self.mechanism.iks for bone in ik.chain} | casting.aimed
-        self._carriers = {control: self._carrier_of(control) for control in parts}
+        count, self._neutral = len(poses.rotations), mapping.probes.neutral
+        self._in_ik = {bone for ik in self.rig_graph.iks for bone in ik.chain} | mapping.aimed
+        self._carriers = {control: self._carrier_of(control) for control in links}
         self._order = (
-            Tree([NONE] * len(self.bones.names), sorted(parts)).moved(self._carriers).order
+            Tree([NONE] * len(self.bones.names), sorted(links)).moved(self._carriers).order
         )
-        self._bases = {control: np.tile(np.eye(4), (count, 1, 1)) for control in parts}
-        self._shift, self._swivels = np.zeros((count, 3)), dict.fromkeys(parts, np.zeros(count))
+        self._bases = {control: np.tile(np.eye(4), (count, 1, 1)) for control in links}
+        self._shift, self._swivels = np.zeros((count, 3)), dict.fromkeys(links, np.zeros(count))
         self._meant: dict[int, Array] = {}
         self._corrections = 0
         self.folded: dict[int, Array] = {}
         """For the top bone of a chain, the frames on which Blender's IK does not find the pose."""
         self._reaches = {
-            control: np.zeros((count, 3)) for control, part in parts.items() if part.reaches
+            control: np.zeros((count, 3)) for control, link in links.items() if link.reaches
         }
-        self._scales = {c: np.ones(count) for c in parts if self._squashes(c)}
-        near = {self.bones.parents[control] for control in parts} - {NONE}
-        self.watched = sorted({*parts, *near, *poses.bones})
+        self._scales = {c: np.ones(count) for c in links if self._squashes(c)}
+        near = {self.bones.parents[control] for control in links} - {NONE}
+        self.watched = sorted({*links, *near, *poses.bones})
         self._columns = {bone: column for column, bone in enumerate(self.watched)}
         self._solve(
             np.broadcast_to(self._neutral[self.watched], (count, len(self.watched), 4, 4)), False
@@ -108,20 +112,20 @@ class Solver:
 
     def _carrier_of(self, control: int) -> int:
         """The other part that takes this one's parent along."""
-        parent, turned = self.bones.parents[control], self.casting.turned
-        if parent in self.parts and not self._shows_own_parent(control):
+        parent, turned = self.bones.parents[control], self.mapping.turned
+        if parent in self.links and not self._shows_own_parent(control):
             return parent
         host = control if self._shows_own_parent(control) else parent
         found = [
             c
-            for c in self.parts
+            for c in self.links
             if c != control and host in turned.get(c, ()) and c not in turned.get(control, ())
         ]
-        if not self.mechanism.posed[control].bone.use_inherit_rotation and control in self.forced:
+        if not self.rig_graph.posed[control].bone.use_inherit_rotation and control in self.forced:
             return NONE
         if control in self.forced and (
             above := [
-                b for b in self.bones.tree.above(control) if b in self.forced and b in self.parts
+                b for b in self.bones.tree.above(control) if b in self.forced and b in self.links
             ]
         ):
             return above[0]
@@ -129,44 +133,46 @@ class Solver:
 
     def _shows_own_parent(self, control: int) -> bool:
         """Whether it is carried otherwise than plainly, so that its own pose must tell how."""
-        posed = self.mechanism.posed[control]
-        held = control not in self.forced and self.mechanism.is_ruled(control)
+        posed = self.rig_graph.posed[control]
+        held = control not in self.forced and self.rig_graph.is_ruled(control)
         plain = posed.bone.use_inherit_rotation and not held
         return not plain and (control in self.forced or control not in self._in_ik)
 
     def _squashes(self, control: int) -> bool:
         """Stretchy IK also shortens a bent limb. Its top control's scale can make up for that."""
-        part = self.parts[control]
+        link = self.links[control]
         tops = [
             ik
-            for ik in self.mechanism.iks
+            for ik in self.rig_graph.iks
             if ik.chain[-1:] == [control] and ik.constraint.use_stretch
         ]
-        inner = (bone for ik in tops for bone in ik.chain if self.mechanism.is_inner(bone))
-        return bool(part.limb) and any(self.mechanism.posed[bone].ik_stretch for bone in inner)
+        inner = (bone for ik in tops for bone in ik.chain if self.rig_graph.is_inner(bone))
+        return bool(link.limb) and any(self.rig_graph.posed[bone].ik_stretch for bone in inner)
 
     def correct(self, shown: Array) -> None:
         """`shown` are the matrices that Blender gave the `watched` bones for the present keys."""
         places = {bone: shown[:, column, :3, 3] for bone, column in self._columns.items()}
-        roles, columns = self.character.body.roles, self.character.columns
+        roles, columns = self.character.body.roles, self.character.bone_indices
         sockets = [columns[roles[r]] for r in ("left_thigh", "right_thigh") if r in roles] or [
             columns[roles["hips"]]
         ]
         self._shift += np.mean([self._heads[bone] - places[bone] for bone in sockets], axis=0)
         for control, reach in self._reaches.items():
             # In FK the limb does not listen, and its errors are not the target's.
-            if (leader := self.parts[control].leader) in self.casting.trials.pulled_by(control):
-                reach += self._heads[leader] - places[leader]
-        for control, part in self.parts.items():
+            if (source_bone := self.links[control].source_bone) in self.mapping.probes.pulled_by(
+                control
+            ):
+                reach += self._heads[source_bone] - places[source_bone]
+        for control, link in self.links.items():
             # At first the controls' parents are guesses, and a knee's error is not its own.
-            if part.limb and part.limb.end is not None and self._corrections:
-                self._aim(control, part.limb, places)
+            if link.limb and link.limb.end is not None and self._corrections:
+                self._aim(control, link.limb, places)
         self._solve(shown, True)
         self._corrections += 1
 
     def _joints(self, limb: Limb, table: dict[int, Array]) -> list[Array]:
         return [
-            table[self.character.columns[joint]]
+            table[self.character.bone_indices[joint]]
             for joint in (limb.upper, limb.lower, limb.end or 0)
         ]
 
@@ -188,33 +194,33 @@ class Solver:
 
     def _own_ik(self, top: int) -> Ik | None:
         """An IK that is always on, right on bones of the body that are all keyed."""
-        keyed = {c for c, part in self.parts.items() if c == part.leader} - self.forced
-        own = (ik for ik in self.mechanism.iks if ik.chain[-1:] == [top] and set(ik.chain) <= keyed)
-        return next((ik for ik in own if not self.mechanism.is_switched(ik.constraint)), None)
+        keyed = {c for c, link in self.links.items() if c == link.source_bone} - self.forced
+        own = (ik for ik in self.rig_graph.iks if ik.chain[-1:] == [top] and set(ik.chain) <= keyed)
+        return next((ik for ik in own if not self.rig_graph.is_switched(ik.constraint)), None)
 
     def _give_up(self, top: int, limb: Limb, lost: Array) -> None:
         """On a deeply folded chain, Blender's solver may leave even the exact pose."""
         lost = lost | np.roll(lost, 1) | np.roll(lost, -1)
         self.folded[top] = self.folded.get(top, False) | lost
-        for control, part in self.parts.items():
-            if part.limb and part.limb.upper == limb.upper:
+        for control, link in self.links.items():
+            if link.limb and link.limb.upper == limb.upper:
                 self._swivels[control] = np.where(self.folded[top], 0, self._swivels[control])
 
     def _solve(self, shown: Array, feed_back: bool) -> None:
         rigid = _rigid(shown)
         corrections: dict[int, Array] = {}
         for control in self._order:
-            part, own = self.parts[control], rigid[:, self._columns[control]]
-            wanted = self._wanted(control, part, own, rigid if feed_back else None)
+            link, own = self.links[control], rigid[:, self._columns[control]]
+            wanted = self._wanted(control, link, own, rigid if feed_back else None)
             parent = self._parent(control, shown, own)
             if (carrier := self._carriers[control]) in corrections:
                 parent = corrections[carrier] @ parent
             basis, axes = self._bases[control], _rigid(parent)
-            if part.turns:
+            if link.rotates:
                 basis[:, :3, :3] = axes[:, :3, :3].swapaxes(1, 2) @ wanted[:, :3, :3]
             now = axes.copy()
             now[:, :3, :3] = axes[:, :3, :3] @ basis[:, :3, :3]
-            if part.moves:
+            if link.moves:
                 undo = rotations.inverted(parent[:, :3, :3] @ self._location_axes(control))
                 basis[:, :3, 3] = (undo @ (wanted - parent)[:, :3, 3:])[..., 0]
                 now[:, :3, 3] = wanted[:, :3, 3]
@@ -229,32 +235,32 @@ class Solver:
                     since = np.where(frames[:, None, None], own, since)
             corrections[control], self._meant[control] = now @ _undo(since), now
 
-    def _wanted(self, control: int, part: Part, own: Array, rigid: Array | None) -> Array:
+    def _wanted(self, control: int, link: ControlLink, own: Array, rigid: Array | None) -> Array:
         rest = (
             self.bones.matrices[control]
-            if control == part.leader or control in self.forced
+            if control == link.source_bone or control in self.forced
             else _rigid(self._neutral[control])
         )
-        wanted: Array = self._changes[part.leader] @ rest
-        wanted[:, :3, 3] += self._changes[part.leader][:, :3, :3] @ np.array(part.slack)
-        if part.steers and rigid is not None and control != part.leader:
-            target = self._changes[part.leader] @ self.bones.matrices[part.leader]
-            wanted[:, :3, :3] = (target @ _undo(rigid[:, self._columns[part.leader]]) @ own)[
+        wanted: Array = self._changes[link.source_bone] @ rest
+        wanted[:, :3, 3] += self._changes[link.source_bone][:, :3, :3] @ np.array(link.slack)
+        if link.steers and rigid is not None and control != link.source_bone:
+            target = self._changes[link.source_bone] @ self.bones.matrices[link.source_bone]
+            wanted[:, :3, :3] = (target @ _undo(rigid[:, self._columns[link.source_bone]]) @ own)[
                 :, :3, :3
             ]
         wanted[:, :3, 3] += self._reaches.get(control, 0)
-        if control == self.casting.carrier and control not in self.forced:
+        if control == self.mapping.carrier and control not in self.forced:
             wanted[:, :3, 3] += self._shift
-        if part.limb and part.limb.end is not None:
-            hip, _, ankle = self._joints(part.limb, self._heads)
+        if link.limb and link.limb.end is not None:
+            hip, _, ankle = self._joints(link.limb, self._heads)
             turn = rotations.about(ankle - hip, self._swivels[control])
-            if not part.turns:
+            if not link.rotates:
                 # A pole keeps its side of the line from hip to ankle, however far the knee bends.
                 a, c = (
-                    self.bones.heads[self.character.columns[j]]
-                    for j in (part.limb.upper, part.limb.end)
+                    self.bones.heads[self.character.bone_indices[j]]
+                    for j in (link.limb.upper, link.limb.end)
                 )
-                line = self._changes[part.leader][:, :3, :3] @ (c - a)
+                line = self._changes[link.source_bone][:, :3, :3] @ (c - a)
                 turn = rotations.multiply(turn, rotations.between(line, ankle - hip))
             swivel = rotations.to_matrix(turn)
             wanted[:, :3, 3] -= hip
@@ -280,13 +286,13 @@ class Solver:
 
     def _location_axes(self, control: int) -> Array:
         """Without Local Location, a bone moves along its parent's axes."""
-        local = self.mechanism.posed[control].bone.use_local_location
+        local = self.rig_graph.posed[control].bone.use_local_location
         return np.eye(3) if local else self._offset(control)[:3, :3].T
 
     def channels(self) -> list[Channel]:
-        found = {channel.path: channel for channel in self.casting.trials.quiet}
+        found = {channel.path: channel for channel in self.mapping.probes.quiet}
         for control, basis in self._bases.items():
-            posed, part = self.mechanism.posed[control], self.parts[control]
+            posed, link = self.rig_graph.posed[control], self.links[control]
             turns = rotations.continuous(rotations.from_matrix(basis[:, :3, :3]))[:, [3, 0, 1, 2]]
             places = (
                 basis[:, :3, 3]
@@ -294,13 +300,13 @@ class Solver:
                 else np.zeros((1, 3))
             )
             own = keying.bone_channels(
-                posed, places, turns if part.turns else turns[:1], self.mechanism.animated
+                posed, places, turns if link.rotates else turns[:1], self.rig_graph.animated
             )
             found |= {channel.path: channel for channel in own}
             if (scale := self._scales.get(control)) is not None:
                 path = posed.path_from_id("scale")
                 found[path] = Channel(posed.name, path, np.outer(scale, (1, 1, 1)))
-            elif control == part.leader and control in self._in_ik and posed.ik_stretch:
+            elif control == link.source_bone and control in self._in_ik and posed.ik_stretch:
                 path = posed.path_from_id("ik_stretch")
                 found[path] = Channel(posed.name, path, np.zeros((1, 1)))
         return list((found | {channel.path: channel for channel in self._switched_off()}).values())
@@ -313,5 +319,5 @@ class Solver:
                     self.bones.names[top], ik.constraint.path_from_id("influence"), values
                 )
         for bone in sorted(self.forced):
-            for constraint in self.mechanism.constraints_on(bone):
-                yield switched_off(self.mechanism, bone, constraint)
+            for constraint in self.rig_graph.constraints_on(bone):
+                yield switched_off(self.rig_graph, bone, constraint)

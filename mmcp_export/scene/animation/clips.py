@@ -27,7 +27,7 @@ def armatures_behind(rig: Object) -> list[Object]:
     return [t for t in dict.fromkeys(targets) if t and t != rig and t.type == "ARMATURE"]
 
 
-def performer(action: Action, rig: Object) -> Object:
+def owner_of_action(action: Action, rig: Object) -> Object:
     """The armature that `action` belongs to: the rig, or a control armature that it copies."""
 
     def claim(each: Object) -> tuple[int, bool, bool]:
@@ -68,7 +68,7 @@ def _take_of(action: Action) -> str:
 @contextmanager
 def alone(rig: Object, action: Action) -> Iterator[None]:
     """The rig performs `action` from its rest pose, and what carries it plays the same take."""
-    owner = performer(action, rig)
+    owner = owner_of_action(action, rig)
     if not actions.moves(action, owner):
         message = f'The action "{action.name}" has no channel of "{rig.name}".'
         raise refusal("foreign-action", message, "Pick an action that was made for this rig.")

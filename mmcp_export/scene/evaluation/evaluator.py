@@ -33,14 +33,14 @@ class Samples:
 
 
 @contextmanager
-def staged(
+def evaluating(
     rig: Object,
     scene: Scene,
     props: Sequence[Object] = (),
     action: Action | None = None,
     *,
     skinned: bool = True,
-) -> Iterator["Stage"]:
+) -> Iterator["Evaluator"]:
     """The rig in its animated pose, whatever its mode and visibility. All is as before after."""
     with ExitStack() as stack:
         editing = any(data.is_editmode for data in bpy.data.armatures)
@@ -49,10 +49,10 @@ def staged(
         stack.enter_context(temporary.setting(rig.data, "pose_position", "POSE"))
         if action:
             stack.enter_context(clips.alone(rig, action))
-        yield Stage(rig, scene, bones, props, stack)
+        yield Evaluator(rig, scene, bones, props, stack)
 
 
-class Stage:
+class Evaluator:
     def __init__(
         self, rig: Object, scene: Scene, bones: Bones, props: Sequence[Object], stack: ExitStack
     ) -> None:

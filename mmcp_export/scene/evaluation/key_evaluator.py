@@ -9,28 +9,28 @@ from bpy.types import Object, Scene
 from ...geometry.rotations import Array
 from .. import temporary
 from ..animation import actions, keying
-from .evaluator import Samples, Stage, staged
+from .evaluator import Evaluator, Samples, evaluating
 
 
-class Rehearsal:
-    def __init__(self, stage: Stage, scene: Scene) -> None:
-        self.stage, self._stretch = stage, actions.time_stretch(scene)
+class KeyEvaluator:
+    def __init__(self, evaluator: Evaluator, scene: Scene) -> None:
+        self.evaluator, self._stretch = evaluator, actions.time_stretch(scene)
 
-    def perform(
+    def evaluate(
         self, channels: list[keying.Channel], frames: Array, bones: Sequence[int]
     ) -> Samples:
         with self._playing(channels, frames):
-            return self.stage.sample(frames.tolist(), bones)
+            return self.evaluator.sample(frames.tolist(), bones)
 
     def basis(self, channels: list[keying.Channel], frames: Array) -> Array:
         """The object's own matrix on the first of the frames."""
         with self._playing(channels, frames):
-            (rows,) = self.stage.values(["matrix_basis"], frames.tolist())
+            (rows,) = self.evaluator.values(["matrix_basis"], frames.tolist())
         return rows[:1].reshape(4, 4)
 
     @contextmanager
     def _playing(self, channels: list[keying.Channel], frames: Array) -> Iterator[None]:
-        rig = self.stage.rig
+        rig = self.evaluator.rig
         action = keying.new_action(".MMCP rehearsal", rig, frames / self._stretch, channels)
         try:
             with temporary.playing(rig, action):
@@ -40,6 +40,6 @@ class Rehearsal:
 
 
 @contextmanager
-def rehearsing(rig: Object, scene: Scene) -> Iterator[Rehearsal]:
-    with staged(rig, scene, skinned=False) as stage:
-        yield Rehearsal(stage, scene)
+def evaluating_keys(rig: Object, scene: Scene) -> Iterator[KeyEvaluator]:
+    with evaluating(rig, scene, skinned=False) as evaluator:
+        yield KeyEvaluator(evaluator, scene)

@@ -21,7 +21,7 @@ _LEAST_WEIGHT = 0.01
 
 
 @dataclass(frozen=True)
-class _Part:
+class _SkinMesh:
     obj: Object
     carrier: int
     """The bone from which the object hangs, or `NONE`."""
@@ -35,7 +35,7 @@ class _Part:
 
 def read_skin(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int]) -> Skin | None:
     """None if the rig moves no mesh. `index` numbers the bones by name."""
-    parts = list(_parts(rig, index, deforming))
+    parts = list(_meshes(rig, index, deforming))
     total = sum(len(part.mesh.vertices) for part in parts)
     weights, points, owners = np.zeros(len(index)), [], []
     bare: dict[str, Array] = {}
@@ -58,7 +58,9 @@ def read_skin(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int
     return Skin(weights / weights.sum(), np.concatenate(points), np.concatenate(owners), bare)
 
 
-def _parts(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int]) -> Iterator[_Part]:
+def _meshes(
+    rig: Object, index: Mapping[str, int], deforming: Mapping[str, int]
+) -> Iterator[_SkinMesh]:
     bones = rig.pose.bones if rig.pose else ()
     widgets = {bone.custom_shape for bone in bones}
     for obj in bpy.data.objects:
@@ -71,7 +73,7 @@ def _parts(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int]) 
         if bound or (obj.parent == rig and obj.parent_type == "ARMATURE"):
             groups = {g.index: deforming[g.name] for g in obj.vertex_groups if g.name in deforming}
         if (groups or carrier != NONE) and len(cast(Mesh, obj.data).vertices):
-            yield _Part(obj, carrier, groups)
+            yield _SkinMesh(obj, carrier, groups)
 
 
 def _child_of(obj: Object | None, rig: Object) -> Object | None:
@@ -85,7 +87,7 @@ def _on_bone(obj: Object) -> bool:
     return obj.parent_type == "BONE"
 
 
-def _places(part: _Part) -> Array:
+def _places(part: _SkinMesh) -> Array:
     flat = np.empty(3 * len(part.mesh.vertices), np.float32)
     if position := part.mesh.attributes.get("position"):
         cast(bpy.types.FloatVectorAttribute, position).data.foreach_get("vector", flat)
@@ -103,7 +105,7 @@ def _sample(places: Array, count: int) -> Array:
     return np.unique([*spread, *places.argmin(axis=0), *places.argmax(axis=0)])
 
 
-def _weights(part: _Part, rows: Array, bones: int) -> tuple[Array, Array]:
+def _weights(part: _SkinMesh, rows: Array, bones: int) -> tuple[Array, Array]:
     """Each bone's weight over these vertices, of which each counts once, and their owners."""
     totals, owners = np.zeros(bones), np.full(len(rows), part.carrier)
     vertices, groups = part.mesh.vertices, part.groups
@@ -125,7 +127,7 @@ def _weights(part: _Part, rows: Array, bones: int) -> tuple[Array, Array]:
     return totals, owners
 
 
-def _sides(part: _Part, index: Mapping[str, int]) -> Iterator[tuple[Array, Array]]:
+def _sides(part: _SkinMesh, index: Mapping[str, int]) -> Iterator[tuple[Array, Array]]:
     """The mesh and the half that a Mirror modifier adds: signs for its axes, and its bones."""
     same = np.arange(len(index))
     yield np.ones(3), same
@@ -137,7 +139,7 @@ def _sides(part: _Part, index: Mapping[str, int]) -> Iterator[tuple[Array, Array
         yield np.where(list(mirror.use_axis), -1.0, 1.0), twins
 
 
-def _in_armature(places: Array, part: _Part, rig: Object) -> Array:
+def _in_armature(places: Array, part: _SkinMesh, rig: Object) -> Array:
     matrix = np.array(_rest_matrix(part.obj, rig))
     placed: Array = places @ matrix[:3, :3].T + matrix[:3, 3]
     return placed

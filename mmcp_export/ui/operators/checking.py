@@ -11,7 +11,7 @@ from ...findings import Finding, Refusal, failed, info, warning
 from ...scene import current
 from ...scene.armature import data_of, read_bones
 from ...scene.evaluation.evaluator import Progress
-from ...scene.rig_graph import Mechanism
+from ...scene.rig_graph import RigGraph
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import Stored, owner_of
 from .. import cures, focus, results, session, sliced_work
@@ -137,9 +137,9 @@ class MMCP_OT_show_finding(Operator):
         current.layer(context).objects.active = rig
         rig.select_set(True)
         bpy.ops.object.mode_set(mode="POSE")
-        mechanism = Mechanism(rig, read_bones(rig, skinned=False))
-        if (shown := mechanism.shown_for(mechanism.index[name])) is not None:
-            name = mechanism.bones.names[shown]
+        rig_graph = RigGraph(rig, read_bones(rig, skinned=False))
+        if (shown := rig_graph.shown_for(rig_graph.index[name])) is not None:
+            name = rig_graph.bones.names[shown]
         assert rig.pose
         for posed in rig.pose.bones:
             # Blender 5 moved the selection from the bone to the pose bone.

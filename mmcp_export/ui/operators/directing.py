@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bpy.types import Context, Object
 
-from ...character.frame_range import timeline_of
+from ...character.frame_range import frame_range_of
 from ...character.rest_pose import start_of
 from ...character.stored_settings import stored_settings
 from ...export.preview import Glance
@@ -34,10 +34,10 @@ _LISTS = [
 
 
 def _range(context: Context, stored: Stored) -> tuple[int, int]:
-    timeline = timeline_of(
+    frame_range = frame_range_of(
         owner_of(stored), current.scene(context), stored_settings(owner_of(stored))
     )
-    return timeline.start, timeline.end
+    return frame_range.start, frame_range.end
 
 
 def _second(context: Context) -> int:
@@ -115,7 +115,7 @@ def _add_pin(context: Context, stored: Stored) -> None:
     marker = _selected_marker(context, stored)
     # Outside Pose mode the active bone is out of sight, and mostly the one that was made last.
     chosen = active and (rig.mode == "POSE" or marker)
-    hand = character.spellings[character.body.roles.get("right_hand", 0)]
+    hand = character.bone_names[character.body.roles.get("right_hand", 0)]
     bone = active.name if active and chosen else hand
     if not marker:
         shown: Any = rig.evaluated_get(context.evaluated_depsgraph_get())

@@ -10,7 +10,7 @@ import gpu
 from bpy.types import Context, Event, Operator, Region
 from gpu_extras.batch import batch_for_shader
 
-from ...character.frame_range import timeline_of
+from ...character.frame_range import frame_range_of
 from ...character.stored_settings import stored_settings
 from ...findings import Refusal, printable
 from ...scene import current
@@ -40,7 +40,7 @@ class Bar(NamedTuple):
 
 def bars_of(context: Context, stored: Stored) -> Iterator[Bar]:
     rig = owner_of(stored)
-    shot = timeline_of(rig, current.scene(context), stored_settings(rig))
+    shot = frame_range_of(rig, current.scene(context), stored_settings(rig))
     bars = [Bar(b.start, b.end, block_title(b), n) for n, b in enumerate(stored.blocks)]
     if not bars and stored.prompt.strip():
         bars = [Bar(shot.start, shot.end, stored.prompt.strip(), 0)]

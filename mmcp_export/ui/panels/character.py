@@ -32,7 +32,7 @@ class MMCP_PT_character(Section):
             number(layout, stored, "height", "Its Own", _USUAL_HEIGHT)
             return
         number(layout, stored, "height", distance_text(character.height), character.height)
-        count = f"{len(character.columns)} joints from {len(character.bones.names)} bones"
+        count = f"{len(character.bone_indices)} joints from {len(character.bones.names)} bones"
         paragraph(layout, context, count, dim=True)
 
 

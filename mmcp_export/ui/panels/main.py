@@ -4,7 +4,7 @@ import math
 
 from bpy.types import Context, Object, UILayout
 
-from ...character.frame_range import Timeline, timeline_of
+from ...character.frame_range import FrameRange, frame_range_of
 from ...character.root_readout import facing_words
 from ...export.preview import Glance
 from ...findings import Refusal
@@ -45,19 +45,19 @@ class MMCP_PT_main(Sidebar):
 
 
 def _character(layout: UILayout, context: Context, stored: Stored) -> None:
-    rig, timeline = owner_of(stored), None
+    rig, frame_range = owner_of(stored), None
     row = layout.row()
     row.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
     row.prop(session.view(context), "show_overlay", text="", icon="OVERLAY")
     box = layout.box().column(align=True)
     try:
         now = glance(context, stored)
-        timeline = timeline_of(rig, current.scene(context), now.settings)
+        frame_range = frame_range_of(rig, current.scene(context), now.settings)
     except Refusal as refused:
         _no_heading(box, context, refused)
     else:
         _heading(box, now)
-        _agreement(box, context, rig, now, timeline)
+        _agreement(box, context, rig, now, frame_range)
     blocks, index = stored.blocks, stored.blocks_index
     if blocks:
         block, row = blocks[min(max(index, 0), len(blocks) - 1)], layout.row(align=True)
@@ -66,7 +66,7 @@ def _character(layout: UILayout, context: Context, stored: Stored) -> None:
     else:
         layout.prop(stored, "prompt", text="", icon="TEXT", placeholder="Describe the motion")
     _buttons(layout, context, rig)
-    _status(layout, stored, timeline)
+    _status(layout, stored, frame_range)
 
 
 def _no_heading(box: UILayout, context: Context, refused: Refusal) -> None:
@@ -90,10 +90,10 @@ def _heading(box: UILayout, now: Glance) -> None:
 
 
 def _agreement(
-    box: UILayout, context: Context, rig: Object, now: Glance, timeline: Timeline
+    box: UILayout, context: Context, rig: Object, now: Glance, frame_range: FrameRange
 ) -> None:
     """Whether the request starts as the viewport shows."""
-    scene, start = current.scene(context), timeline.start
+    scene, start = current.scene(context), frame_range.start
     if changes := session.previewer.unkeyed(rig, scene, now.settings):
         details = unkeyed.finding_on(changes, rig, scene).sentence
         row = status_line(box, "Not keyed", "ERROR", details, alert=True)
@@ -137,7 +137,7 @@ def _waiting(row: UILayout, job: jobs.Job, whose: str = "") -> None:
     row.operator("mmcp.cancel", text="", icon="CANCEL")
 
 
-def _status(layout: UILayout, stored: Stored, timeline: Timeline | None) -> None:
+def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) -> None:
     """What is needed next, or else the length of the shot."""
     findings = results.findings_of(owner_of(stored)) or []
     error = findings[0] if findings and findings[0].severity == "error" else None
@@ -150,21 +150,23 @@ def _status(layout: UILayout, stored: Stored, timeline: Timeline | None) -> None
     elif error:
         worded = with_labels(error)
         status_line(layout, worded.message, "CANCEL", worded.sentence, alert=True)
-    elif timeline is None:
+    elif frame_range is None:
         layout.label()
     else:
-        whole, free = seconds_of(stored, timeline)
+        whole, free = seconds_of(stored, frame_range)
         if free == whole:
             status_line(layout, f"{whole:.1f} s, and no prompt yet", "INFO")
         elif 2 * free > whole:
             status_line(layout, f"{free:.1f} of {whole:.1f} s have no prompt", "INFO")
         else:
-            status_line(layout, f"Frames {timeline.start} to {timeline.end}, {whole:.1f} s", "TIME")
+            status_line(
+                layout, f"Frames {frame_range.start} to {frame_range.end}, {whole:.1f} s", "TIME"
+            )
 
 
-def seconds_of(stored: Stored, timeline: Timeline) -> tuple[float, float]:
+def seconds_of(stored: Stored, frame_range: FrameRange) -> tuple[float, float]:
     """The shot's length, and how much of it has no prompt."""
-    whole = timeline.start, timeline.end
+    whole = frame_range.start, frame_range.end
     spans = [(b.start, b.end) for b in stored.blocks] or [whole] * bool(stored.prompt.strip())
     free = sum(last + 1 - first for first, last in block_edges.gaps(spans, *whole))
-    return (whole[1] + 1 - whole[0]) / timeline.scene_fps, free / timeline.scene_fps
+    return (whole[1] + 1 - whole[0]) / frame_range.scene_fps, free / frame_range.scene_fps

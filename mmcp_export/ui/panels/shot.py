@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from bpy.types import Context, PropertyGroup, UILayout
 
-from ...character.frame_range import timeline_of
+from ...character.frame_range import frame_range_of
 from ...character.stored_settings import stored_settings
 from ...findings import Refusal
 from ...scene import current
@@ -40,7 +40,7 @@ def _timing(layout: UILayout, context: Context, stored: Stored) -> None:
     block = editable_list(layout, stored, "blocks", ordered=True)
     total = ""
     with suppress(Refusal):
-        whole, free = seconds_of(stored, timeline_of(rig, scene, stored_settings(rig)))
+        whole, free = seconds_of(stored, frame_range_of(rig, scene, stored_settings(rig)))
         total = f"{whole:.1f} s in all" + f", {free:.1f} s with no prompt" * bool(free)
     paragraph(layout, context, total, dim=True, most=1)
     layout.operator("mmcp.blocks_from_markers", icon="MARKER_HLT")
