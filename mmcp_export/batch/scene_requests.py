@@ -42,19 +42,21 @@ def export_scene(
 ) -> Result:
     result, scene = Result(), bpy.context.scene
     assert scene
-    cast, overrides = _cast(), options.overrides
+    characters, overrides = _all_characters(), options.overrides
     try:
-        plans = _plans(options, cast, result)
+        plans = _plans(options, characters, result)
     except Refusal as refused:
         result.findings += refused.findings
         return result
-    several = len(cast) > 1
+    several = len(characters) > 1
     for rig, action in plans:
         own = {**overrides, "action": action} if action else overrides
         notes = _take_findings(rig, action or options.action, opened) if opened else []
         outcome = pipeline.build(rig, scene, own, progress)
         outcome.findings[:0] = notes
-        parts = [rig.name] * several + [action] * bool(action)
+        parts = [rig.name] if several else []
+        if action:
+            parts.append(action)
         reasons = outcome.character.reasons() if outcome.character and options.verbose else []
         played = action or options.action
         result.items.append(
@@ -84,15 +86,15 @@ def _take_findings(rig: Object, action: str | None, opened: opening.Opened) -> l
     return [info("several-takes", message, "Pick one with {action}, or use --all-actions.")]
 
 
-def _plans(options: Options, cast: list[Object], result: Result) -> list[tuple[Object, str]]:
+def _plans(options: Options, characters: list[Object], result: Result) -> list[tuple[Object, str]]:
     """The rig and the action of each request."""
     one_file = options.is_one_file and not options.bundle
     rigs = (
         chosen_rigs(options.armature)
         if options.armature or one_file or not options.from_files
-        else cast
+        else characters
     )
-    if not options.armature and (others := [rig.name for rig in cast if rig not in rigs]):
+    if not options.armature and (others := [rig.name for rig in characters if rig not in rigs]):
         message = f"Characters of other scenes are not exported: {listed(others)}."
         result.findings.append(info("other-scenes", message, "Name one with --armature."))
     if options.reference_rig:
@@ -118,10 +120,10 @@ def chosen_rigs(name: str | None) -> list[Object]:
     if name:
         return [armature.named_armature(name)]
     assert bpy.context.scene
-    return armature.characters_in(bpy.context.scene.objects) or _cast()
+    return armature.characters_in(bpy.context.scene.objects) or _all_characters()
 
 
-def _cast() -> list[Object]:
+def _all_characters() -> list[Object]:
     """The characters of every scene or, if there are none, any armature in the file."""
     staged = armature.characters_in(obj for scene in bpy.data.scenes for obj in scene.objects)
     return staged or armature.armatures_in(bpy.data.objects)

@@ -142,11 +142,13 @@ class Character:
     def _body(self, tree: Tree, placed_whole: Array) -> Body:
         bones, roles, placed = self.bones, self.anatomy.roles, placed_whole[:3, :3]
         joint_of = {NONE: NONE, **{bone: joint for joint, bone in enumerate(self.bone_indices)}}
-        # Real bones claim their names before an added root does.
-        added = self.bone_indices[0] == len(bones.names)
-        names = wire_names([*self.bone_names[added:], *self.bone_names[:added]])
-        names = names[-1:] + names[:-1] if added else names
-        self.bone_names[:added] = names[:added]
+        if self.bone_indices[0] == len(bones.names):
+            # Real bones claim their names before an added root does.
+            *names, root_name = wire_names([*self.bone_names[1:], ADDED_ROOT])
+            names.insert(0, root_name)
+            self.bone_names[0] = root_name
+        else:
+            names = wire_names(self.bone_names)
         parents = tuple(joint_of[tree.parents[bone]] for bone in self.bone_indices)
         figure = Figure(tuple(names), parents, self.rest[:, :3, 3].copy())
         pointing = {}

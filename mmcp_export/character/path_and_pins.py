@@ -1,4 +1,4 @@
-"""Read what directs a staged character: where it starts, its laid route and its pins."""
+"""Read where a character starts, the route that is laid out for it, and its pins."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _WIDEN = "Widen the range, if they are wanted."
 
 
 def prop_purposes(settings: Settings) -> dict[str, str]:
-    """The objects that pins and waypoints name, in the order in which they are staged."""
+    """The objects that pins and waypoints name, in the order of the evaluator's props."""
     purposes = {pin.target: f'the pin of "{pin.bone}"' for pin in settings.pins}
     if settings.path == "waypoints":
         purposes |= {point.target: "a waypoint" for point in settings.waypoints}
@@ -35,7 +35,9 @@ def prop_purposes(settings: Settings) -> dict[str, str]:
 
 def directing_objects(settings: Settings) -> list[Object]:
     """The pins' objects, and the curve or the waypoints, as far as they exist."""
-    names = [*prop_purposes(settings), *[settings.curve] * (settings.path == "curve")]
+    names = list(prop_purposes(settings))
+    if settings.path == "curve":
+        names.append(settings.curve)
     return [obj for name in names if name and (obj := lookup.by_name(bpy.data.objects, name))]
 
 

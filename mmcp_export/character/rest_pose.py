@@ -1,4 +1,4 @@
-"""Put a rig on stage as its settings say, and read the character that it is at rest."""
+"""Evaluate a rig as its settings say, and read the character that it is at rest."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

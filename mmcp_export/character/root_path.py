@@ -48,13 +48,14 @@ def waypoint_route(
 ) -> Route:
     """The route through objects with these world matrices. It sets out from `start`."""
     assert start.headings is not None
-    heading, joined = float(start.headings[0]), frames[0] != 0
-    points = np.concatenate([start.points[:joined], space.points(matrices[:, :3, 3])])
+    heading = float(start.headings[0])
+    lead_in = 0 if frames[0] == 0 else 1  # The start is a point too, unless a waypoint is there.
+    points = np.concatenate([start.points[:lead_in], space.points(matrices[:, :3, 3])])
     headings = None
     if settings.path_facing == "object":
         headings = routes.headings_of(unit(space.points(-matrices[:, :3, 1])), heading)
     elif settings.path_facing == "along":
-        headings = routes.along_points(points, heading)[joined:]
+        headings = routes.along_points(points, heading)[lead_in:]
     if headings is not None:
-        headings = np.unwrap(np.concatenate([start.headings[:joined], headings]))
-    return Route([*start.frames[:joined], *frames], points, headings)
+        headings = np.unwrap(np.concatenate([start.headings[:lead_in], headings]))
+    return Route([*start.frames[:lead_in], *frames], points, headings)

@@ -57,7 +57,8 @@ class Conflicts:
                 np.angle(np.exp(1j * (own - np.interp(shared, route.frames, route.headings))))
             )
             frame = shared[int(turns.argmax())]
-            what = f"faces {math.degrees(turns.max()):.0f}° from" * bool(turns.max() > _OTHER_WAY)
+            if turns.max() > _OTHER_WAY:
+                what = f"faces {math.degrees(turns.max()):.0f}° from"
         if what:
             message = f"The key pose at frame {self._frame(frame)} {what} the path."
             cure = "Move it there, or use {poses_on_path}."

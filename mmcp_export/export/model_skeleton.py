@@ -60,7 +60,9 @@ def _within_range(shot: Shot, model: Model, start: Placement, findings: list[Fin
     spare = max(
         most - len(shot.keys.frames if shot.keys else ()), _LEAST_POSES_A_PIN * len(shot.tracks)
     )
-    frames = pin_poses.wanted_frames(shot, min(spare, most - 2 * bool(shot.keys))) if posed else []
+    if shot.keys:
+        spare = min(spare, most - 2)  # The first and the last key pose always stay.
+    frames = pin_poses.wanted_frames(shot, min(spare, most)) if posed else []
     fitted = limits.with_keys(shot, most - len(frames))
     findings += limits.changes(shot, fitted)
     return pin_poses.as_poses(fitted, frames, start, findings) if posed else fitted

@@ -54,7 +54,8 @@ def unkeyed_changes(rig: Object, scene: Scene, settings: Settings) -> list[Chang
     """A named action is exported whatever the rig plays, so nothing could be keyed into it."""
     own = takes.own_action(rig)
     plays = not settings.action or (own and own.name_full == settings.action)
-    return unkeyed.changes([rig] * bool(plays) + directing_objects(settings), scene)
+    directing = directing_objects(settings)
+    return unkeyed.changes([rig, *directing] if plays else directing, scene)
 
 
 class Previewer:

@@ -1,4 +1,4 @@
-"""Read a shot from a staged rig. Each frame is visited once, for everything that needs it."""
+"""Read a shot from an evaluated rig. Each frame is visited once, for all that needs it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -44,7 +44,7 @@ class Sampler:
         self.spans = segments.laid_out(self._blocks(), frame_range, findings)
 
     def is_foreign(self, block: Block) -> bool:
-        """Whether a block shows something other than what the staged rig plays."""
+        """Whether a block shows something other than what the evaluated rig plays."""
         other = block.rig and armature.named_armature(block.rig) != self.evaluator.rig
         return block.kind == "reference" and bool(other or block.action)
 

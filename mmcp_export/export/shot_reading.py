@@ -1,4 +1,4 @@
-"""Stage a rig, and any other that it refers to, and read the shot."""
+"""Read the shot of a rig, and the clips of any other rig that it shows as a reference."""
 
 from dataclasses import replace
 

@@ -83,7 +83,8 @@ def _anchor(document: JsonObject, path: Path) -> list[Path]:
                 if kind == "buffers" and not own.is_file():
                     message = f'Its data is in "{unquote(entry["uri"])}", and that file is missing.'
                     raise refusal("cannot-load", message, "Put it back beside the .gltf.")
-                buffers += [own] * (kind == "buffers")
+                if kind == "buffers":
+                    buffers.append(own)
                 entry["uri"] = quote(own.as_posix(), safe="/:", errors="surrogateescape")
     return buffers
 

@@ -1,4 +1,4 @@
-"""Send orders to a server, as batches where it takes them, without waiting for it."""
+"""Send pending requests, as batches where the server takes them, without waiting for it."""
 
 import json
 import time

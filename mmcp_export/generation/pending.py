@@ -21,7 +21,7 @@ _LONGEST_NAME = 40
 
 @dataclass
 class PendingRequest:
-    """Plain data. Blender's is named by `session_uid`, which outlasts renaming and undo."""
+    """Blender's data is named by `session_uid`, which outlasts renaming and undo."""
 
     name: str
     rig: int

@@ -205,7 +205,8 @@ class _Landing:
             note = info(
                 "no-floor-root", "The rig has no root bone below its hips, so the object travels."
             )
-            self.findings += [note] * (note not in self.findings)
+            if note not in self.findings:
+                self.findings.append(note)
             return "object"
         return mode
 

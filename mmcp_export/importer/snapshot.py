@@ -1,4 +1,4 @@
-"""What a character was asked to do, read from the scene before its answer lands."""
+"""A snapshot of a shot: the character, its settings, its start and its pins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _LEAST_SEAM_SECONDS = 0.25
 
 @dataclass(frozen=True)
 class ShotSnapshot:
-    """Plain data, so it stays true while the user goes on working."""
+    """It holds no data of Blender's, so it stays true while the user goes on working."""
 
     settings: Settings
     frame_range: FrameRange

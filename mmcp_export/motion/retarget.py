@@ -37,9 +37,9 @@ def why_not_humanoid(body: Body) -> str | None:
 class Retarget:
     """Each joint of `target` follows one of `source`, or else its own parent.
 
-    A follower's turn is its leader's, after a fixed turn that lays the target's rest pose onto
+    A target joint's turn is its source joint's, after a fixed turn that lays the target's rest pose onto
     the source's. That is what takes a T-pose to an A-pose, and one facing to another.
-    `chosen` gives target joints their leaders outright. Skeletons that are not both humanoid
+    `chosen` gives target joints their source joints outright. Skeletons that are not both humanoid
     are matched by name.
     """
 
@@ -179,7 +179,7 @@ def _palm_roll(source: Body, target: Body, side: str, turn: Array) -> Array:
 
 
 def _spread(source: Body, target: Body, low: str, high: str) -> dict[int, int]:
-    """Leaders for a spine or neck: the source bone at the same share of the way up."""
+    """Source joints for a spine or neck: the source bone at the same share of the way up."""
     (own, own_shares), (other, shares) = (_column(body, low, high) for body in (target, source))
     middles = (own_shares[:-1] + own_shares[1:]) / 2
     picks = np.searchsorted(shares, middles, side="right") - 1
@@ -200,7 +200,7 @@ def _column(body: Body, low: str, high: str) -> tuple[list[int], Array]:
 
 
 def _fingers(source: Body, target: Body, side: str) -> dict[int, int]:
-    """Leaders for the fingers, when both hands have the same number of them."""
+    """Source joints for the fingers, when both hands have the same number of them."""
     own, other = digits_of(target, side), digits_of(source, side)
     if len(own) != len(other):
         return {}

@@ -1,1 +1,1 @@
-"""The only code that reads or changes Blender data. Hands out plain snapshots."""
+"""Blender's data: read as plain values, changed for a moment, or written."""

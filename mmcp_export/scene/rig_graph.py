@@ -1,4 +1,7 @@
-"""What drives each bone of a rig, as plain data: parents, constraints, drivers and IK chains."""
+"""Which bones each bone depends on, through parents, constraints, drivers and IK chains.
+
+A graph holds Blender's own pose bones and constraints, so it must not outlive a change to the rig.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -60,7 +63,9 @@ class RigGraph:
         ]
         self._sources[bone].update(named)
         if isinstance(constraint, KinematicConstraint):
-            line = [bone, *self.bones.tree.above(bone)][not constraint.use_tail :]
+            line = [bone, *self.bones.tree.above(bone)]
+            if not constraint.use_tail:
+                del line[0]
             pole = self._own(constraint.pole_target, constraint.pole_subtarget)
             self.iks.append(Ik(line[: constraint.chain_count or None], named[0], pole, constraint))
             for link in self.iks[-1].chain:

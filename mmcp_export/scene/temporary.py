@@ -1,4 +1,4 @@
-"""Borrow a piece of the user's scene, and give it back on every exit."""
+"""Change a piece of the user's scene for a block of code, and put it back on every exit."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress

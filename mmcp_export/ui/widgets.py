@@ -56,7 +56,9 @@ def lines_of(context: Context, text: str, margin: float, width: float | None) ->
 
 def at_most(lines: Iterator[str], count: int) -> list[str]:
     kept = list(islice(lines, count))
-    return [*kept[:-1], kept[-1] + "…" * bool(next(lines, ""))]
+    if next(lines, ""):
+        kept[-1] += "…"
+    return kept
 
 
 def paragraph(
@@ -158,7 +160,9 @@ def _entry(context: Context, item: Any, index: int) -> tuple[str, str, Icon]:
     if hasattr(item, "request"):
         plays = item.action and getattr(item.id_data.animation_data, "action", None) == item.action
         what = item.prompt or (item.action.name if item.action else "Deleted")
-        seed = f"seed {item.seed}" if item.seed else "no seed" * bool(item.request)
+        seed = ""
+        if item.request:
+            seed = f"seed {item.seed}" if item.seed else "no seed"
         return f"{index + 1}. {what}", seed, "PLAY" if plays else "BLANK1"
     if hasattr(item, "kind"):
         seconds = (item.end + 1 - item.start) / rates.scene_fps(current.scene(context))

@@ -1,4 +1,4 @@
-"""Find the keys that make a rig perform: on its bones, on its controls, or with constraints off."""
+"""Find the keys that pose a rig: on its bones, on its controls, or with constraints off."""
 
 from dataclasses import dataclass, replace
 
@@ -27,12 +27,12 @@ _MOST_PASSES = 6
 _SETTLING_PASSES = 4
 # Another pass is not worth its time once limbs are within this many degrees.
 _GOOD_DEGREES = 2.4
-# A turn that is off by more was not performed.
+# A turn that is off by more counts as not followed.
 _MOST_TWIST = 10.0
 
 
 class Unmovable(Exception):
-    """No keys can make this rig perform. The message says why."""
+    """No keys can make this rig follow the motion. The message says why."""
 
 
 @dataclass(frozen=True)

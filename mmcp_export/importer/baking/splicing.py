@@ -30,7 +30,7 @@ def joined(
 def spliced(
     evaluator: Evaluator, scene: Scene, earlier: Action, frames: Array, channels: list[Channel]
 ) -> tuple[Array, list[Channel]]:
-    """The `earlier` take is playing on the stage. Outside `frames`, it stays as it plays."""
+    """The `earlier` take is playing in the evaluator. Outside `frames`, it stays as it plays."""
     first, last = actions.frames_of(earlier, scene)
     whole = np.arange(min(first, frames[0]), max(last, frames[-1]) + 1)
     curves = actions.curves_of(earlier, actions.first_slot(earlier))

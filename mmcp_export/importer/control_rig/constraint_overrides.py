@@ -1,4 +1,4 @@
-"""What a take turns off or keys besides, where the controls alone do not perform it."""
+"""What a take turns off or keys besides, where the controls alone cannot pose the body."""
 
 from collections.abc import Iterable, Iterator
 

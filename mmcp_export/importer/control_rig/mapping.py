@@ -1,4 +1,4 @@
-"""Decide which control rides on which bone of the body."""
+"""Decide which bone of the body each control follows."""
 
 from dataclasses import dataclass
 
@@ -19,15 +19,15 @@ _NEAR_KIN = 3
 
 @dataclass
 class ControlLink:
-    """A control keeps the place beside `source_bone` that it has at rest."""
+    """A control that follows `source_bone`, at the offset that the two have in the rest pose."""
 
     source_bone: int
     rotates: bool = True
     moves: bool = False
     steers: bool = False
-    """Whether the leader turns just as this control does, so that its errors can be fed back."""
+    """Whether the source bone turns just as the control does, so its errors can be fed back."""
     reaches: bool = False
-    """Whether it is an IK target, which must go where its leader is to be."""
+    """Whether it is an IK target, which must go where its source bone is to be."""
     slack: tuple[float, ...] = (0.0, 0.0, 0.0)
     """From an IK target at rest to the tip of its chain. Some rest out of reach."""
     limb: Limb | None = None
@@ -182,9 +182,8 @@ class ControlMapping:
     def _map_limb_chains(self) -> None:
         """FK controls lie on the bones that they turn, also while the limb is in IK."""
         for limb in self._limbs:
-            roles = [
-                f"{limb.side}_{part}" for part in (*limb.parts, *["toe"] * (limb.parts == LEG))
-            ]
+            parts = (*LEG, "toe") if limb.parts == LEG else limb.parts
+            roles = [f"{limb.side}_{part}" for part in parts]
             line = [self._role_bones[role] for role in roles if role in self._role_bones]
             for index, bone in enumerate(line):
                 behind = self.rig_graph.behind([bone])

@@ -1,4 +1,4 @@
-"""Find out what each control of a rig moves, by trying it."""
+"""Find out what each control of a rig moves, by turning and moving it once."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -13,10 +13,10 @@ from ...scene.animation.keying import Channel
 from ...scene.evaluation.key_evaluator import KeyEvaluator
 from ...scene.rig_graph import RigGraph
 
-# A trial turns by this many radians, or moves by this share of the rig's size, on a skew axis.
+# A probe turns by this many radians, or moves by this share of the rig's size, on a skew axis.
 _TURN, _MOVE = 0.2, 0.01
 _SKEW = rotations.unit(np.array([0.6, 0.5, 0.62]))
-# A bone goes with a control if it is off by less than this share of the trial.
+# A bone goes with a control if it is off by less than this share of the probe.
 _ALIKE = 0.15
 _AT_REST = np.array([[1.0, 0.0, 0.0, 0.0]])
 
@@ -84,7 +84,7 @@ class Probes:
 
     @cached_property
     def _turns(self) -> Array:
-        """How each bone's axes have turned in each trial of a turn."""
+        """How each bone's axes have turned in each probe that turns a control."""
         axes = self._poses[: len(self.controls) + 1, :, :3, :3]
         axes = axes / np.maximum(np.sqrt((axes**2).sum(axis=2, keepdims=True)), 1e-30)
         return rotations.from_matrix(axes @ axes[0].swapaxes(1, 2))

@@ -111,7 +111,7 @@ class Solver:
         )
 
     def _carrier_of(self, control: int) -> int:
-        """The other part that takes this one's parent along."""
+        """The other keyed control that moves this one's parent."""
         parent, turned = self.bones.parents[control], self.mapping.turned
         if parent in self.links and not self._shows_own_parent(control):
             return parent

@@ -111,7 +111,7 @@ def _track_layers(data: AnimData, track: NlaTrack, frame: float) -> Iterator[_La
     if within:
         playing = within[:1]
     elif begun:
-        playing = begun[-1:] * (begun[-1].extrapolation != "NOTHING")
+        playing = [] if begun[-1].extrapolation == "NOTHING" else begun[-1:]
     else:
         playing = [strip for strip in strips[:1] if strip.extrapolation == "HOLD"]
     edited = _edited(data, track)

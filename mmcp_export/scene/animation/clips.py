@@ -67,7 +67,7 @@ def _take_of(action: Action) -> str:
 
 @contextmanager
 def alone(rig: Object, action: Action) -> Iterator[None]:
-    """The rig performs `action` from its rest pose, and what carries it plays the same take."""
+    """The rig plays `action` from its rest pose, and what carries it plays the same take."""
     owner = owner_of_action(action, rig)
     if not actions.moves(action, owner):
         message = f'The action "{action.name}" has no channel of "{rig.name}".'

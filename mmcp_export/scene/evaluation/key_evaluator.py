@@ -1,4 +1,4 @@
-"""Try keys on a rig, with none of its own animation, and see what Blender makes of them."""
+"""Evaluate a rig under keys of ours alone, to see what Blender makes of them."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -31,7 +31,7 @@ class KeyEvaluator:
     @contextmanager
     def _playing(self, channels: list[keying.Channel], frames: Array) -> Iterator[None]:
         rig = self.evaluator.rig
-        action = keying.new_action(".MMCP rehearsal", rig, frames / self._stretch, channels)
+        action = keying.new_action(".MMCP trial keys", rig, frames / self._stretch, channels)
         try:
             with temporary.playing(rig, action):
                 yield

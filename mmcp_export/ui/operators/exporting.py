@@ -188,7 +188,7 @@ def _export(
         session.last_paths[rig.session_uid] = session.last_paths[None] = str(chosen)
     serious = (with_labels(finding) for finding in outcome.findings if finding.severity != "info")
     named = [replace(finding, message=f"{rig.name}: {finding.message}") for finding in serious]
-    return [info("written", f"Wrote {path}")] * saved + named
+    return [info("written", f"Wrote {path}"), *named] if saved else named
 
 
 def with_suffix(path: str) -> str:

@@ -37,7 +37,8 @@ def _run(operator: Operator, rigs: list[Object], new_job: Callable[[], jobs.Job]
     if job in jobs.running:
         return {"FINISHED"}
     for rig in rigs:
-        results.report(operator, job.findings[rig.session_uid], f"{rig.name}: " * bool(rigs[1:]))
+        subject = f"{rig.name}: " if len(rigs) > 1 else ""
+        results.report(operator, job.findings[rig.session_uid], subject)
     return {"FINISHED" if job.succeeded else "CANCELLED"}
 
 
@@ -68,7 +69,7 @@ class MMCP_OT_generate(Operator):
     def execute(self, context: Context) -> Status:
         rig, address = focus.active_rig(context), self.server.strip() or preferences.address()
         assert rig
-        rigs = [rig] if self.part == "BLOCK" else cast_for(context, rig)
+        rigs = [rig] if self.part == "BLOCK" else characters_for(context, rig)
         return _run(self, rigs, lambda: jobs.Generation(address, rigs, self._frames(context, rig)))
 
     def _frames(self, context: Context, rig: Object) -> tuple[int, int] | None:
@@ -85,7 +86,7 @@ class MMCP_OT_generate(Operator):
         return None
 
 
-def cast_for(context: Context, rig: Object) -> list[Object]:
+def characters_for(context: Context, rig: Object) -> list[Object]:
     """The character in the sidebar, and the other selected ones that are not waiting already."""
     others = (each for each in focus.selected_rigs(context) if not jobs.job_of(each))
     return list(dict.fromkeys([rig, *others]))

@@ -84,13 +84,9 @@ class IMPORT_SCENE_OT_mmcp(Operator):
     def execute(self, context: Context) -> Status:
         path, scene = Path(bpy.path.abspath(self.filepath)), current.scene(context)
         active = focus.rig_for_files(context)
-        rigs = (
-            []
-            if self.new_armature
-            else [active]
-            if active
-            else armature.characters_in(scene.objects)
-        )
+        rigs = []
+        if not self.new_armature:
+            rigs = [active] if active else armature.characters_in(scene.objects)
         given = {n: getattr(self, n) for n in _TAKE if self.properties.is_property_set(n)}
         overrides = {n: choice(v) if isinstance(v, str) else v for n, v in given.items()}
         findings = bring_in(path, Destination(scene, path.parent, rigs, overrides))

@@ -71,7 +71,9 @@ def _add_heading(shown: Drawing, now: Glance, to_world: Array, unkeyed: bool) ->
         (_arrows(centre[None], np.array([now.heading]), size) @ to_world, colour, 4.0),
     ]
     at = centre + forward_of(now.heading / 2) * (0.8 if abs(now.heading) > 0.5 else 1.2) * size
-    label = f"{round(math.degrees(now.heading))}°" + ", not keyed" * unkeyed
+    label = f"{round(math.degrees(now.heading))}°"
+    if unkeyed:
+        label += ", not keyed"
     shown.labels.append((label, at @ to_world, colour))
 
 

@@ -161,7 +161,8 @@ class MMCP_OT_block_drag(Operator):
             for bar in (bar for bar in bars_of(context, stored) if bar.block is not None):
                 left, right = ends_of(context.region, bar)
                 hits += [(abs(x - left), bar, "start"), (abs(x - right), bar, "end")]
-                hits += [(reach, bar, "middle")] * (slides and left <= x <= right)
+                if slides and left <= x <= right:
+                    hits.append((reach, bar, "middle"))
         near = min(hits, key=lambda hit: hit[0], default=None)
         return near[1:] if near and near[0] <= reach else None
 

@@ -15,7 +15,7 @@ from ...scene.settings import block_edges
 from ...scene.settings.properties import Stored, owner_of, settings_of
 from .. import focus, jobs, preferences, results, session, sliced_work
 from ..labels import with_labels
-from ..operators.generating import cast_for
+from ..operators.generating import characters_for
 from ..widgets import at_most, layout_of, lines_of, paragraph, status_line
 from .base import Sidebar, glance
 
@@ -123,7 +123,7 @@ def _buttons(layout: UILayout, context: Context, rig: Object) -> None:
     else:
         text = "Generate Selected"
         if len(current.layer(context).objects.selected) <= _MOST_COUNTED:
-            count = len(cast_for(context, rig))
+            count = len(characters_for(context, rig))
             text = f"Generate {count} Characters" if count > 1 else "Generate"
         row.operator("mmcp.generate", text=text, icon="PLAY")
     row = layout.row(align=True)
@@ -167,6 +167,8 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
 def seconds_of(stored: Stored, frame_range: FrameRange) -> tuple[float, float]:
     """The shot's length, and how much of it has no prompt."""
     whole = frame_range.start, frame_range.end
-    spans = [(b.start, b.end) for b in stored.blocks] or [whole] * bool(stored.prompt.strip())
+    spans = [(b.start, b.end) for b in stored.blocks]
+    if not spans and stored.prompt.strip():
+        spans = [whole]
     free = sum(last + 1 - first for first, last in block_edges.gaps(spans, *whole))
     return (whole[1] + 1 - whole[0]) / frame_range.scene_fps, free / frame_range.scene_fps

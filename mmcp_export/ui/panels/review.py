@@ -41,7 +41,9 @@ class MMCP_PT_takes(Section):
 
 def counted(findings: list[Finding]) -> str:
     counts = Counter(finding.severity for finding in findings)
-    return ", ".join(f"{n} {_NOUNS[severity]}{'s' * (n > 1)}" for severity, n in counts.items())
+    return ", ".join(
+        f"{n} {_NOUNS[severity]}{'s' if n > 1 else ''}" for severity, n in counts.items()
+    )
 
 
 class MMCP_PT_findings(Section):
@@ -69,7 +71,7 @@ class MMCP_PT_findings(Section):
             row = layout.row()
             row.alignment = "LEFT"
             icon: Icon = "DOWNARROW_HLT" if view.show_notes else "RIGHTARROW"
-            text = counted(notes) + ", no problem" * (not first_note)
+            text = counted(notes) if first_note else f"{counted(notes)}, no problem"
             row.prop(view, "show_notes", text=text, icon=icon, emboss=False)
         for index, finding in enumerate(
             notes[:_MOST_FINDINGS] if view.show_notes else (), first_note
@@ -93,6 +95,6 @@ def _finding(layout: UILayout, context: Context, index: int, finding: Finding) -
     if finding.code == "not-keyed":
         column.operator("mmcp.key_changes")
     elif cure := cures.known(finding):
-        column.operator(
-            "mmcp.cure", text="Set " * (cure[1] is not True) + label_of(*cure), translate=False
-        ).index = index
+        label = label_of(*cure)
+        text = label if cure[1] is True else f"Set {label}"
+        column.operator("mmcp.cure", text=text, translate=False).index = index

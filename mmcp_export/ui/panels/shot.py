@@ -41,7 +41,9 @@ def _timing(layout: UILayout, context: Context, stored: Stored) -> None:
     total = ""
     with suppress(Refusal):
         whole, free = seconds_of(stored, frame_range_of(rig, scene, stored_settings(rig)))
-        total = f"{whole:.1f} s in all" + f", {free:.1f} s with no prompt" * bool(free)
+        total = f"{whole:.1f} s in all"
+        if free:
+            total += f", {free:.1f} s with no prompt"
     paragraph(layout, context, total, dim=True, most=1)
     layout.operator("mmcp.blocks_from_markers", icon="MARKER_HLT")
     if block:
