@@ -1,6 +1,7 @@
 """Imports point one way, and the pure layers never import Blender."""
 
 import ast
+import graphlib
 import re
 import tomllib
 
@@ -55,6 +56,22 @@ def test_a_layer_imports_only_those_before_it(layer):
     assert {name for kind, name in found if kind == "layer"} <= allowed
     banned = {"mmcp_export", "threading"} | ({"bpy", "mathutils"} if layer in PURE else set())
     assert banned.isdisjoint(name for kind, name in found if kind == "outside")
+
+
+def modules_imported_by(path):
+    """Wherever the import stands: also in a function, or for the type checker alone."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for target in (source, *(source / alias.name for alias in node.names)):
+                if target.with_suffix(".py").exists():
+                    yield target.with_suffix(".py")
+
+
+def test_no_files_import_each_other():
+    graph = {path: set(modules_imported_by(path)) for path in (ROOT / "mmcp_export").rglob("*.py")}
+    assert sum(map(len, graph.values())) > len(graph)
+    graphlib.TopologicalSorter(graph).prepare()  # Raises with the files of a circle.
 
 
 def test_the_manifest_and_the_package_agree():

@@ -1,10 +1,7 @@
 """How each foot lies flat, whatever the rest pose, and where its sole is."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +9,7 @@ from ..geometry import rotations
 from ..geometry.axes import AXES
 from ..geometry.rotations import Array
 from .named_limbs import LEG, SIDES
-
-if TYPE_CHECKING:
-    from .proportions import Body
+from .proportions import Proportions
 
 _WIDE_STANCE = math.radians(14)
 # Feet whose pitches differ by more are in mid-stride.
@@ -43,7 +38,7 @@ class Foot:
         return np.asarray(rotations.rotate(since_flat[:, None], self.sole)[..., 1].min(axis=1))
 
 
-def feet_of(body: Body) -> dict[str, Foot]:
+def feet_of(body: Proportions) -> dict[str, Foot]:
     sides = [side for side in SIDES if {f"{side}_{part}" for part in LEG} <= body.roles.keys()]
     upright = rotations.inverse(body.orientation)
     turns = {s: rotations.multiply(_unsplayed(body, s, upright), upright) for s in sides}
@@ -64,21 +59,21 @@ def feet_of(body: Body) -> dict[str, Foot]:
     return feet
 
 
-def _unsplayed(body: Body, side: str, upright: Array) -> Array:
+def _unsplayed(body: Proportions, side: str, upright: Array) -> Array:
     """Mocap spreads its legs wide at rest, and the feet tip with them."""
     x, y, _ = rotations.rotate(upright, body.long_bones(side, LEG)[1])
     angle = math.atan2(x, -y)
     return rotations.about(AXES["+Z"], -angle if abs(angle) > _WIDE_STANCE else 0.0)
 
 
-def _joints(body: Body, side: str, turn: Array) -> Array:
+def _joints(body: Proportions, side: str, turn: Array) -> Array:
     foot = body.roles[f"{side}_foot"]
     return rotations.rotate(
         turn, body.figure.positions[body.tree.below(foot)] - body.figure.positions[foot]
     )
 
 
-def _pitch(body: Body, side: str, turn: Array) -> float:
+def _pitch(body: Proportions, side: str, turn: Array) -> float:
     """How far down the foot points."""
     toe = body.roles.get(f"{side}_toe", body.roles[f"{side}_foot"])
     places = body.figure.positions
@@ -97,7 +92,7 @@ def _resting_pitch(points: Array) -> float:
     return float(np.median(_PITCHES[ends >= 0.97 * ends.max()]))
 
 
-def _floor_below(body: Body, side: str) -> float | None:
+def _floor_below(body: Proportions, side: str) -> float | None:
     """How far below the ankle the floor is, if the foot rests on the armature's or the scene's."""
     levels = body.figure.positions[body.tree.below(body.roles[f"{side}_foot"]), 1]
     leg = float(rotations.length(np.array(body.long_bones(side, LEG))).sum())
@@ -109,7 +104,7 @@ def _floor_below(body: Body, side: str) -> float | None:
     return None
 
 
-def _sole(body: Body, side: str, flat: Array, skin: Array, floor: float | None) -> Array:
+def _sole(body: Proportions, side: str, flat: Array, skin: Array, floor: float | None) -> Array:
     """The heel and the tip, at the level of the underside."""
     points = _joints(body, side, flat)
     depth = -points[:, 1].min() if floor is None else floor

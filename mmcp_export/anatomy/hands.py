@@ -7,8 +7,8 @@ import numpy as np
 from ..geometry import rotations
 from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import NONE
+from .body import Body
 from .named_limbs import ARM
-from .proportions import Body
 
 # A relaxed thumb lies about this far toward the palm from the plane of the fingers.
 _THUMB_TO_PALM = math.radians(33)

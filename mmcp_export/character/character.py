@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..anatomy import size
+from ..anatomy.body import Body
 from ..anatomy.bones import Bones
 from ..anatomy.named_limbs import ARM, LEG, SIDES
-from ..anatomy.proportions import Body
 from ..anatomy.roles import ROLES, Anatomy, find_anatomy, mirrored
 from ..findings import listed, refusal
 from ..geometry import rotations

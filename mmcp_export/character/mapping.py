@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..anatomy.proportions import Body, body_of
+from ..anatomy.body import Body, body_of
 from ..findings import listed, refusal
 from ..geometry.tree import NONE
 from ..motion.retarget import Retarget, why_not_humanoid

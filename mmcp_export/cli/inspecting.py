@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..anatomy.proportions import body_of
+from ..anatomy.body import body_of
 from ..character.root_readout import facing_words, numbers_text, readings, upright_turn
 from ..findings import failed
 from ..geometry import rotations

@@ -3,7 +3,7 @@
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..anatomy.proportions import Body
+from ..anatomy.body import Body
 from ..character.character import Poses
 from ..character.frame_range import FrameRange
 from ..character.settings import Settings

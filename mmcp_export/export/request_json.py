@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..anatomy.proportions import Body
+from ..anatomy.body import Body
 from ..character.settings import Settings
 from ..geometry.kinematics import local_rotations
 from ..geometry.routes import Route

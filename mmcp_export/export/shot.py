@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..anatomy.proportions import Body
+from ..anatomy.body import Body
 from ..character.placement import Start
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array

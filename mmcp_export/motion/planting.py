@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..anatomy.body import Body
 from ..anatomy.named_limbs import LEG
-from ..anatomy.proportions import Body
 from ..geometry import rotations
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion, joint_positions

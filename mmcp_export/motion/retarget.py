@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..anatomy.body import Body
 from ..anatomy.hands import digits_of, thumb_side
 from ..anatomy.named_limbs import ARM, LEG, SIDES
 from ..anatomy.names import hints
-from ..anatomy.proportions import Body
 from ..geometry import rotations
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..anatomy.body import Body
 from ..anatomy.named_limbs import ARM, LEG, SIDES
-from ..anatomy.proportions import Body
 from ..geometry import rotations
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array, length, unit

@@ -12,7 +12,7 @@ from bpy.types import Action, Object
 from . import current, temporary, underlay
 from .animation import actions, keying
 from .armature import scene_of
-from .settings.properties import Stored, settings_of
+from .settings.properties import Stored, settings_of, take_listeners
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,9 @@ def play(rig: Object, index: int) -> None:
         underlay.lift(rig)
         underlay.lay(rig)
     keying.assign(rig, action)
+
+
+take_listeners.append(play)
 
 
 @contextmanager

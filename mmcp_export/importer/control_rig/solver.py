@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...anatomy.proportions import Body
+from ...anatomy.body import Body
 from ...character.character import Character
 from ...geometry import rotations
 from ...geometry.kinematics import Motion, joint_positions

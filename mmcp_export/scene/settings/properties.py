@@ -9,6 +9,7 @@ from __future__ import annotations
 import atexit
 import inspect
 import traceback
+from collections.abc import Callable
 from typing import Any, cast
 
 import bpy
@@ -20,6 +21,8 @@ from . import block_edges, choices
 from .declaring import Entries, declared, props
 
 VERSION = 2
+take_listeners: list[Callable[[Object, int], None]] = []
+"""Each is called with the rig and the index when a take is chosen in its list."""
 
 
 def _stamp(group: PropertyGroup, _context: Context) -> None:
@@ -159,9 +162,8 @@ def _quiet(kind: Any, name: str, description: str, **more: Any) -> Any:
 
 
 def _take_chosen(stored: Stored, _context: Context) -> None:
-    from ..takes import play
-
-    play(owner_of(stored), stored.takes_index)
+    for listener in take_listeners:
+        listener(owner_of(stored), stored.takes_index)
 
 
 @declared
