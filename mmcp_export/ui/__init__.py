@@ -7,7 +7,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ..scene.settings import properties
-from . import jobs, panels, preferences, results, session, sliced_work
+from . import block_fields, jobs, panels, preferences, results, session, sliced_work
 from .operators import (
     checking,
     directing,
@@ -58,6 +58,7 @@ def register() -> None:
     for name, handler in _HANDLERS:
         getattr(bpy.app.handlers, name).append(persistent(handler))
     session.register()
+    block_fields.register()
     viewport.register()
     timeline.register()
     bpy.types.TOPBAR_MT_file_export.append(exporting.menu_entry)
@@ -88,6 +89,7 @@ def unregister() -> None:
     bpy.types.TOPBAR_MT_file_export.remove(exporting.menu_entry)
     timeline.unregister()
     viewport.unregister()
+    block_fields.unregister()
     session.unregister()
     for name, handler in _HANDLERS:
         if handler in (handlers := getattr(bpy.app.handlers, name)):

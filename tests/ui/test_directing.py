@@ -95,3 +95,15 @@ def test_a_button_reads_a_rest_frame_by_itself(dancer):
     dancer.mmcp.use_rest_frame, dancer.mmcp.rest_frame = True, 8
     bpy.ops.mmcp.entry_add(list="PINS")
     assert dancer.mmcp.pins[0].bone == "Hand.R"
+
+
+def test_a_typed_edge_pushes_its_neighbour_and_a_scripts_does_not(hero, scene):
+    for start, end in ((1, 10), (11, 20)):
+        block = hero.mmcp.blocks.add()
+        block.start, block.end = start, end
+    first, second = hero.mmcp.blocks
+    first.end = 15
+    assert second.start == 11
+    scene.mmcp_block_end = 16
+    assert (scene.mmcp_block_end, first.end, second.start) == (16, 16, 17)
+    assert not any(name.startswith("mmcp") for name in scene.keys())  # noqa: SIM118

@@ -7,8 +7,6 @@ Files hold these by property name and enum number. Neither may change, and neith
 from __future__ import annotations
 
 import atexit
-import inspect
-import traceback
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -17,7 +15,7 @@ from bpy.app.handlers import persistent
 from bpy.types import Action, Armature, Collection, Context, Object, PropertyGroup
 
 from ...anatomy.roles import ROLES
-from . import block_edges, choices
+from . import choices
 from .declaring import Entries, declared, props
 
 VERSION = 2
@@ -93,23 +91,6 @@ class MMCP_PG_roles(PropertyGroup):
     }
 
 
-def _is_typed() -> bool:
-    """Whether an update comes from a field. A script sets one end at a time, and is left to it."""
-    return len(list(traceback.walk_stack(inspect.currentframe()))) == 2
-
-
-def _start_set(block: MMCP_PG_block, context: Context) -> None:
-    _stamp(block, context)
-    if _is_typed():
-        block_edges.move_start(settings_of(owner_of(block)).blocks, block, block.start)
-
-
-def _end_set(block: MMCP_PG_block, context: Context) -> None:
-    _stamp(block, context)
-    if _is_typed():
-        block_edges.move_end(settings_of(owner_of(block)).blocks, block, block.end)
-
-
 @declared
 class MMCP_PG_block(PropertyGroup):
     kind: str = _choice("Kind", "How this block says what happens", choices.KINDS)
@@ -117,8 +98,8 @@ class MMCP_PG_block(PropertyGroup):
     language: str = _text(
         "Language", "The prompt's language, such as en. Leave empty for the default"
     )
-    start: int = _whole("Start", "The first frame of the block", default=1, update=_start_set)
-    end: int = _whole("End", "The last frame of the block", default=1, update=_end_set)
+    start: int = _whole("Start", "The first frame of the block", default=1)
+    end: int = _whole("End", "The last frame of the block", default=1)
     use_seed: bool = _flag("Own Seed", "Give this block a seed of its own")
     seed: int = _whole("Seed", "The random seed of this block")
     rig: Object | None = _link(

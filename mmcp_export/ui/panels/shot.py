@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from bpy.types import Context, PropertyGroup, UILayout
+from bpy.types import Context, PropertyGroup, Scene, UILayout
 
 from ...character.frame_range import frame_range_of
 from ...character.stored_settings import stored_settings
@@ -10,7 +10,7 @@ from ...findings import Refusal
 from ...scene import current
 from ...scene.armature import data_of
 from ...scene.settings.properties import MMCP_PG_block, Stored, owner_of
-from .. import session
+from .. import block_fields, session
 from ..widgets import editable_list, paragraph
 from .base import Section, optional
 from .main import seconds_of
@@ -47,7 +47,7 @@ def _timing(layout: UILayout, context: Context, stored: Stored) -> None:
     paragraph(layout, context, total, dim=True, most=1)
     layout.operator("mmcp.blocks_from_markers", icon="MARKER_HLT")
     if block:
-        _block(layout, block)
+        _block(layout, scene, block)
     layout.label(text="Generate again")
     row = layout.row(align=True)
     for part, text, possible in (
@@ -63,7 +63,7 @@ def _timing(layout: UILayout, context: Context, stored: Stored) -> None:
     layout.prop(stored, "action")
 
 
-def _block(layout: UILayout, block: MMCP_PG_block) -> None:
+def _block(layout: UILayout, scene: Scene, block: MMCP_PG_block) -> None:
     layout.prop(block, "kind")
     if block.kind in ("TEXT", "POSE"):
         layout.prop(block, "text", placeholder="Describe it")
@@ -77,7 +77,10 @@ def _block(layout: UILayout, block: MMCP_PG_block) -> None:
         column.prop(block, "video_start")
         column.prop(block, "video_end")
     if block.kind != "POSE":
-        _span(layout, block)
+        column = layout.column(align=True)
+        column.enabled = not owner_of(block).library
+        column.prop(scene, block_fields.START)
+        column.prop(scene, block_fields.END)
         optional(layout, block, "use_seed", "seed", "Seed")
 
 
