@@ -1,5 +1,6 @@
 """Read the settings that are stored on an armature."""
 
+from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
@@ -18,44 +19,47 @@ from .settings import Block, Pin, Settings, Waypoint, frame_list
 
 
 def stored_settings(rig: Object) -> Settings:
-    own = settings_of(rig)
-    if own.version > VERSION:
-        message = f"Its settings are of format {own.version}, and this release reads {VERSION}."
+    stored = settings_of(rig)
+    if stored.version > VERSION:
+        message = f"Its settings are of format {stored.version}, and this release reads {VERSION}."
         raise refusal("newer-settings", message, "Update MMCP Export.")
-    prompt = (Block("text", own.prompt.strip()),) if own.prompt.strip() else ()
-    return Settings(
-        forward=choice(own.forward),
-        up=choice(own.up),
-        bones=choice(own.bones),
-        rest_rotations=choice(own.rest_rotations),
-        scale=typed(own.scale),
-        height=typed(own.height) or None,
-        height_of_skeleton=own.version == 1 or own.height_of_skeleton,
-        rest_frame=own.rest_frame if own.use_rest_frame else None,
-        rest_action=_name(own.rest_action),
-        roles={role: bone for role in ROLES if (bone := getattr(own.roles, role))},
-        frames=(own.start, own.end) if own.use_frames else None,
-        action=_name(own.action),
-        fps=typed(own.fps) or None,
-        blocks=tuple(_block(block, rig) for block in own.blocks) or prompt,
-        path=choice(own.path),
-        path_facing=choice(own.path_facing),
-        curve=_name(own.curve),
-        waypoints=tuple(Waypoint(_name(point.target), point.frame) for point in own.waypoints),
-        key_poses=choice(own.key_poses),
-        key_frames=_frames(own.key_frames) if own.key_poses == "CHOSEN" else (),
-        fill_mode=choice(own.fill_mode),
-        poses_on_path=own.poses_on_path,
-        pins=tuple(Pin(pin.bone, _name(pin.target), (pin.start, pin.end)) for pin in own.pins),
-        ground=_name(own.ground),
-        model=own.model.strip(),
-        capabilities=stored_capabilities(own.capabilities),
-        leaders={entry.joint: entry.bone for entry in own.leaders if entry.joint and entry.bone},
-        options=_options(own),
-        root_motion=choice(own.root_motion),
-        plant_feet=own.plant_feet,
-        blend=own.blend,
-    )
+    values = _composed(stored, rig)
+    for field in fields(Settings):
+        if field.name not in values and field.name in stored.bl_rna.properties:
+            values[field.name] = _plain(stored, field.name)
+    return Settings(**values)
+
+
+def _plain(stored: Stored, name: str) -> Any:
+    """A property's value, for the setting of the same name."""
+    kind, value = stored.bl_rna.properties[name].type, getattr(stored, name)
+    if kind == "ENUM":
+        return choice(value)
+    if kind == "FLOAT":
+        return typed(value)
+    if kind == "POINTER":
+        return _name(value)
+    return value.strip() if kind == "STRING" else value
+
+
+def _composed(stored: Stored, rig: Object) -> dict[str, Any]:
+    """The settings that are more than one property's value."""
+    prompt = (Block("text", stored.prompt.strip()),) if stored.prompt.strip() else ()
+    return {
+        "height": typed(stored.height) or None,
+        "height_of_skeleton": stored.version == 1 or stored.height_of_skeleton,
+        "rest_frame": stored.rest_frame if stored.use_rest_frame else None,
+        "roles": {role: bone for role in ROLES if (bone := getattr(stored.roles, role))},
+        "frames": (stored.start, stored.end) if stored.use_frames else None,
+        "fps": typed(stored.fps) or None,
+        "blocks": tuple(_block(block, rig) for block in stored.blocks) or prompt,
+        "waypoints": tuple(Waypoint(_name(p.target), p.frame) for p in stored.waypoints),
+        "key_frames": _frames(stored.key_frames) if stored.key_poses == "CHOSEN" else (),
+        "pins": tuple(Pin(p.bone, _name(p.target), (p.start, p.end)) for p in stored.pins),
+        "capabilities": stored_capabilities(stored.capabilities),
+        "leaders": {e.joint: e.bone for e in stored.leaders if e.joint and e.bone},
+        "options": _options(stored),
+    }
 
 
 def choice(identifier: str) -> Any:
@@ -96,23 +100,23 @@ def _frames(text: str) -> tuple[float, ...]:
         raise refusal("bad-setting", message, "Write them as 1, 24, 48.") from None
 
 
-def _options(own: Stored) -> JsonObject:
+def _options(stored: Stored) -> JsonObject:
     guidance: JsonObject | None = None
-    if own.guidance != "DEFAULT":
-        guidance = {"type": choice(own.guidance)}
-        weights = [typed(own.prompt_weight), typed(own.constraint_weight)]
+    if stored.guidance != "DEFAULT":
+        guidance = {"type": choice(stored.guidance)}
+        weights = [typed(stored.prompt_weight), typed(stored.constraint_weight)]
         if count := GUIDANCE_WEIGHTS[guidance["type"]]:
             guidance["weight"] = weights[:count]
     options = {
-        "seed": own.seed if own.use_seed else None,
-        "num_samples": own.samples if own.samples > 1 else None,
-        "diffusion_steps": own.steps or None,
+        "seed": stored.seed if stored.use_seed else None,
+        "num_samples": stored.samples if stored.samples > 1 else None,
+        "diffusion_steps": stored.steps or None,
         "guidance": guidance,
-        "transition_frames": own.transition if own.use_transition else None,
-        "loop": own.loop or None,
-        "post_processing": {"ON": True, "OFF": False}.get(own.post_processing),
-        "keyframe_budget": typed(own.keyframe_budget) or None,
-        "model_options": _model_options(own.model_options),
+        "transition_frames": stored.transition if stored.use_transition else None,
+        "loop": stored.loop or None,
+        "post_processing": {"ON": True, "OFF": False}.get(stored.post_processing),
+        "keyframe_budget": typed(stored.keyframe_budget) or None,
+        "model_options": _model_options(stored.model_options),
     }
     return {name: value for name, value in options.items() if value is not None}
 

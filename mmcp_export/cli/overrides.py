@@ -1,9 +1,10 @@
 """The settings that a command line changes."""
 
 from argparse import Namespace
+from dataclasses import fields
 from typing import Any
 
-from ..character.settings import Block
+from ..character.settings import Block, Settings
 from ..findings import Refusal
 from ..protocol.addresses import is_address
 from ..protocol.capabilities import parse_capabilities
@@ -11,29 +12,8 @@ from ..protocol.json_input import read_json
 from ..protocol.server import Server
 from . import terminal
 
-_SETTINGS = (
-    "forward",
-    "up",
-    "bones",
-    "rest_rotations",
-    "rest_frame",
-    "rest_action",
-    "scale",
-    "height",
-    "frames",
-    "model",
-    "action",
-    "fps",
-    "path",
-    "path_facing",
-    "curve",
-    "key_frames",
-    "fill_mode",
-    "poses_on_path",
-    "ground",
-    "plant_feet",
-    "blend",
-)
+# An option sets the setting of its name. These two name other things: a source, and a switch.
+_SETTINGS = {field.name for field in fields(Settings)} - {"capabilities", "markers"}
 _OPTIONS = {
     "seed": "seed",
     "samples": "num_samples",
