@@ -73,12 +73,21 @@ def _joined(argv: Sequence[str]) -> list[str]:
     return joined
 
 
-def _conflict(args: Namespace) -> str | None:
+def request_conflict(args: Namespace) -> str | None:
+    """What is wrong with the options that shape a request, taken together."""
     up, forward = getattr(args, "up", None), getattr(args, "forward", None)
     if up and forward and up != "auto" and up[1:] == forward[1:]:
         return "--up and --forward must be two different axes"
     if getattr(args, "rest_action", None) and args.rest_frame is None:
         return "--rest-action needs --rest-frame"
+    if getattr(args, "key_poses", None) is False and args.key_frames is not None:
+        return "--key-frames cannot go with --no-key-poses"
+    return None
+
+
+def _conflict(args: Namespace) -> str | None:
+    if conflict := request_conflict(args):
+        return conflict
     if args.command in ("import", "generate") and args.output.suffix.lower() != ".blend":
         return "OUT must end in .blend"
     if args.command == "send" and args.output.suffix.lower() != ".gltf":
@@ -88,11 +97,8 @@ def _conflict(args: Namespace) -> str | None:
             return "--action cannot go with --all-actions"
         if args.bundle and args.skip_existing:
             return "--bundle writes every batch anew, so it cannot go with --skip-existing"
-    if args.command in ("export", "generate"):
-        if args.key_poses is False and args.key_frames is not None:
-            return "--key-frames cannot go with --no-key-poses"
-        if args.report and args.report.suffix.lower() != ".json":
-            return "the --report file must end in .json"
+    if (report := getattr(args, "report", None)) and report.suffix.lower() != ".json":
+        return "the --report file must end in .json"
     return _overwrites(args)
 
 

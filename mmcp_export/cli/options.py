@@ -42,10 +42,15 @@ def for_export(parser: ArgumentParser) -> None:
     summary = "a .blend, FBX, glTF, VRM or BVH file, a folder or a glob (default: the open scene)"
     parser.add_argument("inputs", nargs="*", metavar="INPUT", help=summary)
     _output(parser, "a file if it ends in .json, else a folder")
+    for_request(parser)
+    _batch(parser.add_argument_group("batch"))
+
+
+def for_request(parser: ArgumentParser) -> None:
+    """All that shapes one request."""
     _character(parser)
     _shot(parser.add_argument_group("shot"))
     _model(parser.add_argument_group("model"))
-    _batch(parser.add_argument_group("batch"))
 
 
 def _character(parser: ArgumentParser) -> None:
@@ -210,9 +215,7 @@ def for_generate(parser: ArgumentParser) -> None:
     add("input", nargs="?", type=Path, metavar="INPUT", help=summary)
     _server(parser)
     _output(parser, "the .blend to write")
-    _character(parser)
-    _shot(parser.add_argument_group("shot"))
-    _model(parser.add_argument_group("model"))
+    for_request(parser)
     _take(parser.add_argument_group("take"))
     _timeout(run := parser.add_argument_group("run"), "for the whole command")
     _run(run)

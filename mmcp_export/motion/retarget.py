@@ -37,10 +37,10 @@ def why_not_humanoid(body: Body) -> str | None:
 class Retarget:
     """Each joint of `target` follows one of `source`, or else its own parent.
 
-    A target joint's turn is its source joint's, after a fixed turn that lays the target's rest pose onto
-    the source's. That is what takes a T-pose to an A-pose, and one facing to another.
-    `chosen` gives target joints their source joints outright. Skeletons that are not both humanoid
-    are matched by name.
+    A target joint's turn is its source joint's, after a fixed turn that lays the target's rest
+    pose onto the source's. That is what takes a T-pose to an A-pose, and one facing to
+    another. `chosen` gives target joints their source joints outright. Skeletons that are not both
+    humanoid are matched by name.
     """
 
     def __init__(self, source: Body, target: Body, chosen: Mapping[int, int] | None = None) -> None:
