@@ -20,12 +20,10 @@ def build(destination: Path) -> Path:
     archive.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         # The builder wants the manifest beside __init__.py.
-        evaluator = Path(folder, "stage")
-        shutil.copytree(
-            ROOT / "mmcp_export", evaluator, ignore=shutil.ignore_patterns("__pycache__")
-        )
+        stage = Path(folder, "stage")
+        shutil.copytree(ROOT / "mmcp_export", stage, ignore=shutil.ignore_patterns("__pycache__"))
         for name in ("blender_manifest.toml", "LICENSE"):
-            shutil.copy(ROOT / name, evaluator)
+            shutil.copy(ROOT / name, stage)
         wheels = ["==".join(Path(wheel).name.split("-")[:2]) for wheel in manifest["wheels"]]
         download = [
             "download",
@@ -34,8 +32,8 @@ def build(destination: Path) -> Path:
             "--no-deps",
             "--only-binary=:all:",
         ]
-        _run("-m", "pip", *download, "--dest", evaluator / "wheels", *wheels)
-        _run(_builder(), "build", "--source-dir", evaluator, "--output-filepath", archive)
+        _run("-m", "pip", *download, "--dest", stage / "wheels", *wheels)
+        _run(_builder(), "build", "--source-dir", stage, "--output-filepath", archive)
         _run(_builder(), "validate", archive)
     return archive
 

@@ -22,6 +22,7 @@ LAYERS = [
     "generation",
     "batch",
     "cli",
+    "api",
     "ui",
 ]
 
@@ -41,16 +42,16 @@ def imports(path):
 
 def test_the_layers_are_the_folders_and_the_manual_lists_them_in_order():
     folders = {path.parent.name for path in (ROOT / "mmcp_export").glob("*/__init__.py")}
-    assert folders == set(LAYERS[1:])
+    assert folders == set(LAYERS) - {"findings", "api"}
     manual = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     assert re.findall(r"^\| `([a-z]+)` \|", manual, re.MULTILINE) == LAYERS
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_a_layer_imports_only_those_before_it(layer):
-    found = {
-        entry for path in (ROOT / "mmcp_export" / layer).rglob("*.py") for entry in imports(path)
-    }
+    package = ROOT / "mmcp_export"
+    paths = [*package.glob(f"{layer}/**/*.py"), *package.glob(f"{layer}.py")]
+    found = {entry for path in paths for entry in imports(path)}
     allowed = {"__version__", *LAYERS[: LAYERS.index(layer)]}
     allowed -= {"export"} if layer == "importer" else set()
     assert {name for kind, name in found if kind == "layer"} <= allowed

@@ -75,7 +75,8 @@ def as_poses(shot: Shot, frames: list[int], start: Placement, findings: list[Fin
     if not poses:
         return replace(shot, tracks=[])
     motion = Motion(
-        *(np.concatenate([getattr(p, part) for p in poses.values()]) for part in ("turns", "root"))
+        np.concatenate([pose.rotations for pose in poses.values()]),
+        np.concatenate([pose.root for pose in poses.values()]),
     )
     return replace(
         shot,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mmcp_export.generation import delivery
-from mmcp_export.generation.pending import order_for
+from mmcp_export.generation.pending import pending_request
 from mmcp_export.protocol.capabilities import parse_capabilities
 from mmcp_export.scene import takes
 
@@ -22,14 +22,14 @@ def everything(rig):
 def ordered(rig, server, frames=None):
     document = servers.client.get_capabilities(server.url, use_cache=False)
     changes = {"capabilities": parse_capabilities(document)}
-    return order_for(rig, bpy.context.scene, changes, frames)
+    return pending_request(rig, bpy.context.scene, changes, frames)
 
 
 def generate(rig, server, folder, frames=None):
-    order = ordered(rig, server, frames)
-    delivery.deliver(order, server.answer(order.request), folder)
-    assert order.landed, order.findings
-    return order.request
+    pending = ordered(rig, server, frames)
+    delivery.deliver(pending, server.answer(pending.request), folder)
+    assert pending.landed, pending.findings
+    return pending.request
 
 
 def of_type(request, kind):
@@ -114,10 +114,10 @@ def test_a_part_goes_on_smoothly_from_the_frame_before_it(walker, model, tmp_pat
 
 
 def test_a_saved_part_is_imported_onto_its_own_frames(walker, strict_server, tmp_path):
-    order = ordered(walker, strict_server, (31, 60))
-    reply = strict_server.answer(order.request)
-    delivery.save(order, reply, tmp_path / "saved")
-    delivery.deliver(order, reply, tmp_path)
+    pending = ordered(walker, strict_server, (31, 60))
+    reply = strict_server.answer(pending.request)
+    delivery.save(pending, reply, tmp_path / "saved")
+    delivery.deliver(pending, reply, tmp_path)
     landed = everything(walker)
     takes.discard(walker, 1)
     walks.bring(next((tmp_path / "saved").iterdir()), walker)
