@@ -14,7 +14,7 @@ CURING_SETTINGS = frozenset(
         *("armature", "forward", "up", "bones", "rest_rotations", "scale", "height", "roles"),
         *("rest_frame", "frames", "action", "path", "key_poses", "key_frames", "pins", "ground"),
         *("model", "capabilities", "leaders", "allow_scripts", "plant_feet", "poses_on_path"),
-        *("token", "online", "allow_http", "timeout", "root_motion"),
+        *("token", "online", "allow_http", "timeout", "root_motion", "follow_parent"),
     }
 )
 _NAMED = re.compile(r"{(\w+)}")
@@ -49,6 +49,12 @@ class Finding:
         place = f"{self.path}: " if self.path else ""
         cure = self.worded(lambda setting, _: setting.replace("_", " ")).cure
         return printable(f"{place}{self.message} {cure}".strip())
+
+    @staticmethod
+    def from_stored(fields: dict[str, Any]) -> "Finding":
+        """The inverse of `asdict` and JSON, which makes a list of each tuple."""
+        use = {k: tuple(v) if isinstance(v, list) else v for k, v in fields["use"].items()}
+        return Finding(**{**fields, "use": use})
 
     def as_json(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if name != "use"}

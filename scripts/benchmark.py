@@ -32,7 +32,7 @@ from mmcp_export.cli.terminal import silenced  # noqa: E402
 from mmcp_export.formats import opening  # noqa: E402
 from mmcp_export.importer.pipeline import Destination, bring_in  # noqa: E402
 from mmcp_export.protocol.files import write_text  # noqa: E402
-from mmcp_export.scene import takes  # noqa: E402
+from mmcp_export.scene.takes import review  # noqa: E402
 from mmcp_export.ui import results, session  # noqa: E402
 from mmcp_export.ui.overlays import drawing  # noqa: E402
 
@@ -183,7 +183,7 @@ def import_rows(folder: Path) -> Rows:
 
 def landing_time(rig: Any, answer: Path, rounds: int) -> float:
     def once() -> float:
-        takes.discard(rig)
+        review.discard(rig)
         return best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=1)[0]
 
     return min(once() for _ in range(rounds))

@@ -47,7 +47,8 @@ bpy.app.timers.register(listen, first_interval=0.5, persistent=True)
 ADDON = "bl_ext.user_default.mmcp_export"
 _OPEN_EVERY_PANEL = f"""
 import sys
-panels, drawn = sys.modules["{ADDON}.ui.panels"].CLASSES[1:], set()
+classes, drawn = sys.modules["{ADDON}.ui.panels"].CLASSES, set()
+panels = [each for each in classes if issubclass(each, bpy.types.Panel)]
 def watched(draw):
     def wrapper(self, context):
         draw(self, context)

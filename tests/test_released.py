@@ -34,7 +34,7 @@ def test_a_format_1_height_keeps_its_size_until_it_is_set_again(export):
     bpy.ops.wm.open_mainfile(filepath=str(FOLDER / "format-1.blend"), load_ui=False)
     stored, then = bpy.data.objects["Hero"].mmcp, load(FOLDER / "format-1.Hero.mmcp.json")
     stored.seed = 1
-    assert stored.version == 2
+    assert stored.version == 3
     oracle.assert_same(export("--armature", "Hero").request["skeleton"], then["skeleton"])
     stored.height = 1.6
     # The mesh runs from 0 to 2.1 m, and the hips are at 1 m.
@@ -67,3 +67,41 @@ def test_format_2_takes_play_as_they_did(with_takes):
     assert_plays("Review", "second")
     bpy.data.objects["Review"].mmcp.takes_index = 0
     assert_plays("Review", "first")
+
+
+def press(operator, name, **properties):
+    bpy.context.view_layer.objects.active = rig = bpy.data.objects[name]
+    assert getattr(bpy.ops.mmcp, operator)(**properties) == {"FINISHED"}
+    return rig
+
+
+def test_format_2_takes_are_discarded(with_takes):
+    count = len(bpy.data.actions)
+    rig = press("take_discard", "Review")
+    assert_plays("Review", "own")
+    assert (len(rig.animation_data.nla_tracks), len(bpy.data.actions)) == (0, count - 3)
+
+
+@pytest.mark.parametrize("as_clip", [False, True])
+def test_keeping_a_format_2_take_tidies_its_tracks(with_takes, as_clip):
+    count, inside = len(bpy.data.actions), oracle.shown(bpy.data.objects["Review"], 25)
+    rig = press("take_keep", "Review", as_clip=as_clip)
+    data, own = rig.animation_data, bpy.data.actions["Review own"]
+    assert (len(data.nla_tracks), len(bpy.data.actions), own.use_fake_user) == (0, count - 2, True)
+    assert data.action.frame_range[:] == ((20, 31) if as_clip else (1, 50))
+    assert oracle.furthest(oracle.shown(rig, 25), inside) < 1e-5
+    if not as_clip:
+        assert_plays("Review", "second")
+    data.action = own
+    assert_plays("Review", "own")
+
+
+def test_the_next_keep_tidies_what_an_earlier_one_left(with_takes, tmp_path):
+    path = walks.write_answer(tmp_path / "more.gltf", *walks.walk(5)[:2])
+    walks.bring(path, bpy.data.objects["Kept"], frames=(40, 44))
+    assert_plays("Kept", "second")
+    data = press("take_keep", "Kept").animation_data
+    assert_plays("Kept", "second")
+    assert (len(data.nla_tracks), "Kept unkeyed pose" in bpy.data.actions) == (0, False)
+    data.action = bpy.data.actions["Kept own"]
+    assert_plays("Kept", "own")

@@ -24,6 +24,13 @@ class Body(Proportions):
         """For each side that has a foot."""
         return feet_of(self)
 
+    @cached_property
+    def details(self) -> frozenset[int]:
+        """The joints of the face and the fingers."""
+        ends = [self.roles[r] for r in ("left_hand", "right_hand", "head") if r in self.roles]
+        below = {joint for end in ends for joint in self.tree.below(end)}
+        return frozenset(below - set(self.roles.values()))
+
     def hip_height(self) -> float:
         """How high the hip joints are when the body stands on straight legs."""
         ankles = [foot.height for foot in self.feet.values()]

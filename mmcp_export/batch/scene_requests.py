@@ -12,7 +12,7 @@ from ..character.stored_settings import stored_settings
 from ..export import pipeline
 from ..findings import Finding, Refusal, info, listed, refusal, warning
 from ..formats import opening
-from ..scene import armature
+from ..scene import armature, followers
 from ..scene.animation import actions, clips
 from ..scene.evaluation.evaluator import Progress
 from .options import Options
@@ -121,6 +121,12 @@ def chosen_rigs(name: str | None) -> list[Object]:
         return [armature.named_armature(name)]
     assert bpy.context.scene
     return armature.characters_in(bpy.context.scene.objects) or _all_characters()
+
+
+def rigs_to_animate(name: str | None) -> list[Object]:
+    """Like `chosen_rigs`, less those that another of them moves."""
+    rigs = chosen_rigs(name)
+    return [rig for rig in rigs if followers.leader_of(rig) not in rigs] or rigs
 
 
 def _all_characters() -> list[Object]:

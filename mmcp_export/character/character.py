@@ -97,6 +97,11 @@ class Character:
             return NONE
         return self.bone_indices.index(self.bones.names.index(bone))
 
+    def body_bones(self) -> list[int]:
+        """The bones that are sent, less those of the face and the fingers."""
+        pairs = enumerate(self.bone_indices)
+        return [b for j, b in pairs if j not in self.body.details and b < len(self.bones.names)]
+
     def poses(self, world: Array, pose: Array) -> Poses:
         """The motion for object matrices `world`, and the matrices `pose` of our columns."""
         matrices = self.space.placed(world)[:, None, :3] @ pose

@@ -76,9 +76,19 @@ class PathAndPins:
     def tracks(self) -> list[PinTarget]:
         points = self.character.space.points
         return [
-            PinTarget(self._pinned(pin), list(span), points(self._prop(pin.target, span)[:, :3, 3]))
+            PinTarget(self._pinned(pin), list(span), points(self._pin_positions(pin.target, span)))
             for pin, span in self._pins
         ]
+
+    def _pin_positions(self, name: str, frames: range) -> Array:
+        """For a take that goes with the armature's parent, as if that stood still."""
+        matrices = self._prop(name, frames)
+        if self.character.settings.follow_parent:
+            times = [self.frame_range.scene_frame(frame) for frame in (0, *frames)]
+            bases = np.array([self.evaluator.basis(time) for time in times])
+            parents = self.evaluator.sample(times, []).world @ np.linalg.pinv(bases)
+            matrices = parents[0] @ np.linalg.pinv(parents[1:]) @ matrices
+        return matrices[:, :3, 3]
 
     def _prop(self, name: str, frames: Iterable[int]) -> Array:
         return self.evaluator.prop(

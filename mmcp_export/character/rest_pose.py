@@ -8,10 +8,13 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ..anatomy.bones import Bones
+from ..geometry.axes import affine
 from ..geometry.rotations import Array
-from ..scene import lookup, takes
+from ..scene import lookup
 from ..scene.animation import actions
 from ..scene.evaluation.evaluator import Evaluator, evaluating
+from ..scene.root_scale import root_scale
+from ..scene.takes import review
 from .character import Character
 from .diagnosis import stands
 from .frame_range import frame_range_of
@@ -45,14 +48,16 @@ def evaluating_at_rest(
         with evaluating(rig, scene, action=actions.named_action(settings.rest_action)) as evaluator:
             sample = evaluator.at(frame)
     action = actions.named_action(settings.action) if settings.action else None
-    with takes.set_aside(rig), evaluating(rig, scene, props, action) as evaluator:
+    with review.set_aside(rig), evaluating(rig, scene, props, action) as evaluator:
         sample = sample or evaluator.at(
             frame_range_of(rig, scene, settings).start if frame is None else frame
         )
-        bones = evaluator.bones
-        if frame is not None:
+        bones, world = evaluator.bones, sample.world[0]
+        if frame is None:
+            world = world @ affine(np.eye(3) * root_scale(rig))
+        else:
             bones = bones.posed(sample.pose[0, :-1].astype(float))
-        rest = Rest(Standing(bones, settings.up), sample.world[0], lookup.unit_metres(scene))
+        rest = Rest(Standing(bones, settings.up), world, lookup.unit_metres(scene))
         character = rest.character(settings)
         if frame is None and may_need_standing_up(rig, character):
             rest = _stood_up(evaluator, scene, rest, character)
@@ -73,7 +78,7 @@ def may_need_standing_up(rig: Object, character: Character) -> bool:
 
 def _stood_up(evaluator: Evaluator, scene: Scene, rest: Rest, character: Character) -> Rest:
     # The frames are those of the whole action, so that any part of it gets the same rest.
-    action, settings = takes.own_action(evaluator.rig), character.settings
+    action, settings = review.own_action(evaluator.rig), character.settings
     span = actions.frames_of(action, scene) if action else (scene.frame_start, scene.frame_end)
     frames = np.unique(np.linspace(*span, _FRAMES_TRIED).round()).astype(int).tolist()
     poses = evaluator.sample(frames, range(len(evaluator.bones.names))).pose.astype(float)

@@ -81,6 +81,7 @@ class Settings:
     root_motion: Literal["auto", "hips", "root", "object", "inplace"] = "auto"
     plant_feet: bool = True
     blend: int = 0
+    follow_parent: bool = False
 
     @property
     def is_sized(self) -> bool:

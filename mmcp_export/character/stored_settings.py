@@ -54,7 +54,7 @@ def _composed(stored: Stored, rig: Object) -> dict[str, Any]:
         "fps": typed(stored.fps) or None,
         "blocks": tuple(_block(block, rig) for block in stored.blocks) or prompt,
         "waypoints": tuple(Waypoint(_name(p.target), p.frame) for p in stored.waypoints),
-        "key_frames": _frames(stored.key_frames) if stored.key_poses == "CHOSEN" else (),
+        "key_frames": key_frames_of(stored) if stored.key_poses == "CHOSEN" else (),
         "pins": tuple(Pin(p.bone, _name(p.target), (p.start, p.end)) for p in stored.pins),
         "capabilities": stored_capabilities(stored.capabilities),
         "leaders": {e.joint: e.bone for e in stored.leaders if e.joint and e.bone},
@@ -92,9 +92,9 @@ def _block(block: MMCP_PG_block, rig: Object) -> Block:
     )
 
 
-def _frames(text: str) -> tuple[float, ...]:
+def key_frames_of(stored: Stored) -> tuple[float, ...]:
     try:
-        return frame_list(text)
+        return frame_list(text := stored.key_frames)
     except ValueError:
         message = f'The key pose frames "{text}" are not a list of frames.'
         raise refusal("bad-setting", message, "Write them as 1, 24, 48.") from None

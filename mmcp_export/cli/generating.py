@@ -3,11 +3,12 @@
 import json
 from argparse import Namespace
 from contextlib import closing
+from dataclasses import replace
 
 import bpy
 
 from ..batch.report import VERSION, Item, Result, report_entry, summary_of
-from ..batch.scene_requests import chosen_rigs
+from ..batch.scene_requests import rigs_to_animate
 from ..findings import Finding, Refusal, failed, refusal
 from ..formats import blend
 from ..generation import delivery
@@ -16,7 +17,7 @@ from ..generation.pending import PendingRequest, pending_request
 from ..protocol.files import check_writable, write_text
 from ..scene import armature, current
 from . import terminal
-from .importing import open_scene
+from .importing import keeping_new_takes, open_scene
 from .overrides import capabilities_document, overrides_of, server_of
 
 
@@ -55,7 +56,7 @@ def _generate(args: Namespace, requests: list[PendingRequest], findings: list[Fi
         findings += open_scene(args.input, args.output, scripts=args.allow_scripts)
     check_writable(args.output)
     shown = args.reference_rig and armature.named_armature(args.reference_rig)
-    rigs = chosen_rigs(args.armature)
+    rigs = rigs_to_animate(args.armature)
     if not (rigs := [rig for rig in rigs if rig != shown] or rigs):
         raise refusal("no-armature", "There is no armature.", "Give a rigged character.")
     overrides = overrides_of(args, capabilities_document(args) or server.capabilities())
@@ -70,8 +71,10 @@ def _generate(args: Namespace, requests: list[PendingRequest], findings: list[Fi
     with closing(Exchange(server, overrides["capabilities"], sound)) as exchange:
         exchange.wait()
     with terminal.silenced():
-        for pending, reply in exchange.replies:
-            delivery.deliver(pending, reply, args.output.parent)
+        with keeping_new_takes(args.keep, findings):
+            for pending, reply in exchange.replies:
+                pending.label = replace(pending.label, name=args.name or pending.label.name)
+                delivery.deliver(pending, reply, args.output.parent)
         try:
             findings += (
                 blend.save(args.output) if any(pending.landed for pending in requests) else []

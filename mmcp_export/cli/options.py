@@ -117,6 +117,10 @@ def _take(group: _ArgumentGroup) -> None:
     add("--root-motion", choices=kinds, help="what carries the travel")
     add("--plant-feet", action=BooleanOptionalAction, help="keep standing feet still (default)")
     add("--blend", type=between(0, 10_000, int), metavar="N", help="ease in and out over N frames")
+    add("--follow-parent", action=BooleanOptionalAction, help="play it on the armature's parent")
+    add("--name", type=values.words, metavar="NAME", help="the take's name")
+    summary = "keep each take as a clip (default), or the first in the shot, and end the review"
+    add("--keep", nargs="?", const="clip", choices=("clip", "shot"), help=summary)
 
 
 def _model(group: _ArgumentGroup) -> None:

@@ -8,9 +8,9 @@ from bpy.types import Object, Scene
 from ..character.frame_range import frame_range_of
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..scene import takes
 from ..scene.animation import actions
 from ..scene.evaluation.evaluator import evaluating
+from ..scene.takes import review
 from . import key_frames
 from .preview import Glance
 
@@ -34,7 +34,7 @@ def read_ghosts(
     settings, character = now.settings, now.character
     frame_range = frame_range_of(rig, scene, settings)
     action = actions.named_action(settings.action) if settings.action else None
-    with takes.set_aside(rig), evaluating(rig, scene, action=action, skinned=False) as evaluator:
+    with review.set_aside(rig), evaluating(rig, scene, action=action, skinned=False) as evaluator:
         frames = key_frames.frames_of(rig, scene, settings, frame_range, [])
         if not frames or (evaluator.needs_the_scene and not at_any_cost):
             return None

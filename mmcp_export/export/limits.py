@@ -95,8 +95,6 @@ def _thinned(clip: Clip, count: int) -> Clip:
 
 
 def _without_fingers(clip: Clip) -> Clip:
-    tree, roles = clip.body.tree, clip.body.roles
-    ends = [roles[role] for role in ("left_hand", "right_hand", "head") if role in roles]
-    details = {joint for end in ends for joint in tree.below(end)[1:]} - set(roles.values())
-    joints = [joint for joint in range(len(tree.parents)) if joint not in details]
+    details = clip.body.details
+    joints = [joint for joint in range(len(clip.body.figure.names)) if joint not in details]
     return replace(clip, joints=joints) if details else clip

@@ -17,14 +17,16 @@ from ..character.rest_pose import evaluating_at_rest, may_need_standing_up
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Refusal, refusal
-from ..geometry.axes import nearest_axis
+from ..geometry.axes import affine, nearest_axis
 from ..geometry.rotations import Array, determinant, length, unit
 from ..geometry.routes import Route
 from ..protocol.capabilities import Model
-from ..scene import armature, lookup, rates, takes
+from ..scene import armature, lookup, rates
 from ..scene.animation import unkeyed
 from ..scene.animation.unkeyed import Change
 from ..scene.meshes import curves
+from ..scene.root_scale import root_scale
+from ..scene.takes import review
 from .pipeline import Outcome
 
 _MOST_ROUTE_POINTS = 120
@@ -52,7 +54,7 @@ def rate_in_force(settings: Settings, scene: Scene) -> float:
 
 def unkeyed_changes(rig: Object, scene: Scene, settings: Settings) -> list[Change]:
     """A named action is exported whatever the rig plays, so nothing could be keyed into it."""
-    own = takes.own_action(rig)
+    own = review.own_action(rig)
     plays = not settings.action or (own and own.name_full == settings.action)
     directing = directing_objects(settings)
     return unkeyed.changes([rig, *directing] if plays else directing, scene)
@@ -239,7 +241,8 @@ class Previewer:
             return Character(rested.bones, world, metres, settings)
         if rig.session_uid not in self._bones:
             self._bones[rig.session_uid] = armature.read_bones(rig)
-        character = Character(self._bones[rig.session_uid], world, metres, settings)
+        scaled = world @ affine(np.eye(3) * root_scale(rig))
+        character = Character(self._bones[rig.session_uid], scaled, metres, settings)
         if not may_need_standing_up(rig, character):
             return character
         if rested is None:

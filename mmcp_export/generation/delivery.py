@@ -15,8 +15,9 @@ from ..importer.answers import answers_of
 from ..protocol import answer
 from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
-from ..scene import armature, building, takes, temporary
+from ..scene import armature, building, temporary
 from ..scene.settings.properties import settings_of
+from ..scene.takes import review
 from .pending import PendingRequest
 
 _Block = TypeVar("_Block", bound=ID)
@@ -70,6 +71,6 @@ def _land(pending: PendingRequest, reply: Any, findings: list[Finding]) -> None:
         if not pending.snapshot.bones.is_like(armature.read_bones(rig, skinned=False)):
             raise refusal("character-changed", f'The bones of "{rig.name}" have been edited.')
         reviewed = (take.action for take in settings_of(rig).takes if take.action)
-        over = with_uid(reviewed, pending.over) if takes.playing(rig) is not None else None
+        over = with_uid(reviewed, pending.over) if review.playing(rig) is not None else None
         answers = answers_of(answer.read_samples(reply))
         landing.land(pending.label, rig, scene, pending.snapshot, answers, findings, over)

@@ -13,8 +13,9 @@ from ..export import pipeline
 from ..findings import Finding, Refusal, refusal
 from ..importer.landing import Label
 from ..importer.snapshot import ShotSnapshot, snapshot_of
-from ..scene import armature, takes
+from ..scene import armature
 from ..scene.evaluation.evaluator import Progress
+from ..scene.takes import review
 
 _LONGEST_NAME = 40
 
@@ -63,7 +64,7 @@ def pending_request(
             snapshot.for_part(part) if part else snapshot,
         )
         pending.label = _label(pending.request, text, part)
-        if part and (over := takes.playing_action(rig)):
+        if part and (over := review.playing_action(rig)):
             pending.over = over.session_uid
     return pending
 

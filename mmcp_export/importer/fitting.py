@@ -12,7 +12,7 @@ from ..findings import Finding, Refusal, distance_text, info, refusal, warning
 from ..geometry import rotations
 from ..geometry.axes import UP
 from ..geometry.heading import body_heading
-from ..geometry.kinematics import Figure, Motion, joint_positions
+from ..geometry.kinematics import Figure, Motion, joint_positions, local_rotations
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE
 from ..motion import planting
@@ -26,6 +26,8 @@ from .snapshot import ShotSnapshot
 
 _SAME_REST = 1e-3
 _NEAR_ORIGIN = 0.1
+# A part of a quaternion: about half a degree.
+_STILL = 4e-3
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class FittedMotion:
     """The rows of the answer's own keys, if it has few."""
     is_own: bool = False
     """Whether the answer was on this very skeleton, so that it is to land exactly."""
+
+    findings: tuple[Finding, ...] = ()
 
     def within(self, first: int, last: int) -> "FittedMotion":
         rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
@@ -133,7 +137,7 @@ class Fitting:
                 character,
                 own,
                 frames,
-                owned,
+                self._owned(own, owned),
                 snapshot.start.floor,
                 pins,
                 {},
@@ -158,11 +162,23 @@ class Fitting:
             character,
             place.motion(own),
             frames,
-            frozenset(back.sources),
+            self._owned(own, frozenset(back.sources)),
             float(place.point[1]),
             pins,
             steps,
         )
+
+    def _owned(self, motion: Motion, joints: frozenset[int]) -> frozenset[int]:
+        """Less the face and finger joints that it holds at rest, or still under user's keys."""
+        character = self.character
+        details = sorted(joints & character.body.details)
+        if not details or (motion.slides is not None and motion.slides[:, details].any()):
+            return joints
+        local = local_rotations(character.figure, motion.rotations)[:, details, :3]
+        is_still = np.ptp(local, axis=0).max(axis=1) < _STILL
+        is_bent = abs(local[0]).max(axis=1) > _STILL
+        is_keyed = np.array([character.bone_names[j] in self.snapshot.hand_keyed for j in details])
+        return joints - set(np.array(details)[is_still & (is_keyed | ~is_bent)].tolist())
 
     def _placement(self, there: Retarget, motion: Motion) -> tuple[Placement, Motion]:
         """Where the answer goes, and the answer over a floor at zero.

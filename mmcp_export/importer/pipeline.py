@@ -18,8 +18,9 @@ from ..protocol.capabilities import parse_capabilities
 from ..protocol.file_names import request_stem, unicode_name
 from ..protocol.json_input import STANDARD_INPUT, read_bytes
 from ..protocol.validation.documents import batch_items, is_batch, require_valid
-from ..scene import armature, building, takes
+from ..scene import armature, building
 from ..scene.settings.properties import settings_of
+from ..scene.takes import review
 from . import landing
 from .answers import answers_of
 from .landing import Label
@@ -36,6 +37,8 @@ class Destination:
     rigs: list[Object] = field(default_factory=list)
     """The rigs that could take an answer. With none, it gets an armature of its own."""
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    name: str | None = None
+    """For the takes, in place of the file's name."""
 
 
 def bring_in(source: str | Path, into: Destination) -> list[Finding]:
@@ -46,7 +49,7 @@ def bring_in(source: str | Path, into: Destination) -> list[Finding]:
         document = answer.parse_document(read_bytes(source))
         with building.all_or_nothing():
             if answer.is_gltf(document):
-                _answer(Path(name).stem, document, into, findings)
+                _answer(into.name or Path(name).stem, document, into, findings)
             elif isinstance(document, dict) and "models" in document:
                 _capabilities(document, into, findings)
             elif is_batch(document) or (isinstance(document, dict) and "skeleton" in document):
@@ -83,7 +86,7 @@ def _answer(name: str, document: Any, into: Destination, findings: list[Finding]
             rig, scene, snapshot.character, snapshot.frame_range, snapshot.start, frames
         )
     ):
-        snapshot, over = snapshot.for_part(part), takes.playing_action(rig)
+        snapshot, over = snapshot.for_part(part), review.playing_action(rig)
     landing.land(Label(name), rig, scene, snapshot, answers, findings, over)
 
 

@@ -39,8 +39,11 @@ class PlainRig:
     def action(self, name: str, scene: Scene, frames: Array, motion: Motion) -> Action:
         bones = self.character.bones
         poses = armature_poses(self.character, bones, np.eye(4), self.own(motion))
-        channels = keying.pose_channels(self.rig, bones, poses.bones, poses.rotations, poses.heads)
-        return keying.new_action(name, self.rig, frames / actions.time_stretch(scene), channels)
+        channels = keying.pose_channels(
+            self.rig, bones, poses.bones, poses.rotations, poses.heads, set()
+        )
+        times = frames / actions.time_stretch(scene)
+        return keying.new_action(name, self.rig, times, channels, generated=False)
 
 
 def plain_rig(

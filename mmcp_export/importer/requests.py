@@ -201,7 +201,9 @@ class RequestImport:
             setattr(marker, path, values[0])
         if any(np.ptp(channel.values, axis=0).any() for channel in channels):
             times = self._key_times(frames) / actions.time_stretch(self.scene)
-            keying.assign(marker, keying.new_action(marker.name, marker, times, channels))
+            keying.assign(
+                marker, keying.new_action(marker.name, marker, times, channels, generated=False)
+            )
         return marker
 
     def _pins(self) -> None:

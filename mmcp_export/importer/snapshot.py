@@ -17,6 +17,8 @@ from ..character.rest_pose import evaluating_at_rest, props_of
 from ..character.settings import Settings
 from ..findings import Finding, Refusal, warning
 from ..motion.planting import PinTarget
+from ..scene.animation import actions
+from ..scene.rig_graph import RigGraph
 
 _LEAST_SEAM_SECONDS = 0.25
 
@@ -35,6 +37,8 @@ class ShotSnapshot:
     start: Start
     pins: list[PinTarget]
     """On scene frames, counted from the first."""
+    hand_keyed: frozenset[str]
+    """The bones of the face and the fingers that the user's own keys move."""
     findings: tuple[Finding, ...] = ()
     window: tuple[int, int] | None = None
     """The frames of a part. The answer may also have the frame before, and the one after."""
@@ -74,6 +78,7 @@ def _snapshot(rig: Object, scene: Scene, settings: Settings) -> ShotSnapshot:
     ):
         direction = PathAndPins(evaluator, scene, character, frame_range, [])
         start, pins = direction.start(), direction.tracks()
+        hand_keyed = _hand_keyed_details(rig, evaluator.bones, character)
 
     @cache
     def with_bones(which: str) -> Character:
@@ -83,4 +88,15 @@ def _snapshot(rig: Object, scene: Scene, settings: Settings) -> ShotSnapshot:
             else rest.character(settings.overridden({"bones": which}))
         )
 
-    return ShotSnapshot(settings, frame_range, evaluator.bones, character, with_bones, start, pins)
+    return ShotSnapshot(
+        settings, frame_range, evaluator.bones, character, with_bones, start, pins, hand_keyed
+    )
+
+
+def _hand_keyed_details(rig: Object, bones: Bones, character: Character) -> frozenset[str]:
+    if not character.body.details or not (paths := actions.hand_keyed_paths(rig)):
+        return frozenset()
+    rig_graph = RigGraph(rig, bones)
+    keyed = set(map(rig_graph.owner_of, paths)) - rig_graph.behind(character.body_bones())
+    details = (character.bone_indices[joint] for joint in character.body.details)
+    return frozenset(bones.names[bone] for bone in details if keyed & rig_graph.behind([bone]))

@@ -12,6 +12,7 @@ from ..anatomy.roles import ROLES
 from ..findings import listed, refusal
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
+from .followers import wearer_of
 from .meshes.skins import read_skin
 
 MAX_BONES = 20_000
@@ -50,12 +51,14 @@ def objects_of(scene: Scene) -> set[Object]:
 
 
 def characters_in(objects: Iterable[Object]) -> list[Object]:
-    """Like `armatures_in`, less empty armatures and the metarigs of rigs that are there too."""
+    """Like `armatures_in`, less empty armatures, and the metarigs and coats of others there."""
     rigs = armatures_in(objects)
     return [
         rig
         for rig in rigs
-        if (data_of(rig).bones or data_of(rig).edit_bones) and _generated(rig) not in rigs
+        if (data_of(rig).bones or data_of(rig).edit_bones)
+        and _generated(rig) not in rigs
+        and (len(rigs) == 1 or wearer_of(rig) not in rigs)
     ]
 
 

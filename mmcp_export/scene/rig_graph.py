@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import bpy
 from bpy.types import Constraint, KinematicConstraint, Object, PoseBone
 
 from ..anatomy.bones import Bones
@@ -36,7 +37,12 @@ class RigGraph:
         self.index = {name: bone for bone, name in enumerate(bones.names)}
         by_name = dict(rig.pose.bones.items())
         self.posed: list[PoseBone] = [by_name[name] for name in bones.names]
-        self.animated = {curve.data_path for curve in actions.all_curves(rig)}
+        takes = [action for action in bpy.data.actions if action.get(actions.GENERATED)]
+        self._hand_keyed = actions.bone_paths(a for a in bpy.data.actions if a not in takes)
+        self.played = {curve.data_path for curve in actions.all_curves(rig)}
+        """The data paths that the rig's action and strips key."""
+        self.animated = self.played | self._hand_keyed | actions.bone_paths(takes)
+        """Those too that any other clip keys, and so may have left at any value."""
         self.drivers = list(rig.animation_data.drivers) if rig.animation_data else []
         self.driven = {curve.data_path for curve in self.drivers if not curve.mute}
         self.moves_object = any(not path.startswith("pose.") for path in self.driven)
@@ -76,8 +82,7 @@ class RigGraph:
 
     def owner_of(self, path: str) -> int:
         """The bone that a data path leads into, or `NONE`."""
-        name = path.partition('bones["')[2].partition('"]')[0]
-        return self.index.get(name.replace('\\"', '"').replace("\\\\", "\\"), NONE)
+        return self.index.get(actions.bone_of(path), NONE)
 
     def behind(self, bones: Iterable[int]) -> set[int]:
         """These bones, and all that they depend on."""
@@ -103,7 +108,7 @@ class RigGraph:
 
     def is_switched(self, constraint: Constraint) -> bool:
         paths = {constraint.path_from_id(name) for name in ("influence", "mute", "enabled")}
-        return not (paths.isdisjoint(self.animated) and paths.isdisjoint(self.driven))
+        return not (paths.isdisjoint(self._hand_keyed) and paths.isdisjoint(self.driven))
 
     def is_driven(self, bone: int) -> bool:
         path = self.posed[bone].path_from_id()

@@ -1,7 +1,7 @@
 """Change a piece of the user's scene for a block of code, and put it back on every exit."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import bpy
@@ -9,8 +9,10 @@ from bpy.types import ID, Action, AnimData, FCurve, Object, Scene
 
 from . import current
 from .animation import actions
+from .animation.animated_property import properties_at
 
 _ANIMATED = ("objects", "armatures", "shape_keys", "curves", "cameras", "lights", "materials")
+_played: list[Action | None] = []
 
 
 @contextmanager
@@ -52,57 +54,21 @@ def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
             obj.select_set(selected)
 
 
-class _Channel:
-    """One animated property."""
-
-    def __init__(self, block: ID, path: str) -> None:
-        self.path = path
-        self._custom = path.endswith('"]')
-        head, _, self.name = path.rpartition('["' if self._custom else ".")
-        if self._custom:
-            self.name = bpy.utils.unescape_identifier(self.name[:-2])
-        self.owner: Any = block.path_resolve(head) if head else block
-
-    def get(self) -> Any:
-        value = self.owner[self.name] if self._custom else getattr(self.owner, self.name)
-        return value if isinstance(value, str) or not hasattr(value, "__len__") else tuple(value)
-
-    def default(self) -> Any:
-        """A custom property's default, or None for anything else."""
-        if self._custom:
-            default = self.owner.id_properties_ui(self.name).as_dict().get("default")
-            return tuple(default) if isinstance(default, list) else default
-        return None
-
-    def set(self, value: Any) -> None:
-        if self.get() == value:
-            return
-        if self._custom:
-            self.owner[self.name] = value
-        else:
-            setattr(self.owner, self.name, value)
-
-
-def channels(block: ID, curves: Iterable[FCurve]) -> Iterator[tuple[_Channel, Any]]:
-    """The properties that the curves reach, with their values. A curve may reach nothing."""
-    for path in {curve.data_path for curve in curves}:
-        with suppress(ValueError, AttributeError, KeyError, TypeError):
-            channel = _Channel(block, path)
-            yield channel, channel.get()
-
-
 @contextmanager
 def keeping_values(curves: Iterable[tuple[ID, list[FCurve]]]) -> Iterator[None]:
     """Evaluating animation overwrites what a user has moved and not yet keyed."""
-    kept = [entry for block, own in curves for entry in channels(block, own)]
+    kept = [
+        (found, found.get())
+        for block, played in curves
+        for found in properties_at(block, (curve.data_path for curve in played))
+    ]
     try:
         yield
     finally:
         if bpy.context.view_layer:
             bpy.context.view_layer.update()
-        for channel, value in kept:
-            with suppress(AttributeError, TypeError):
-                channel.set(value)
+        for found, value in kept:
+            found.set(value)
 
 
 @contextmanager
@@ -117,11 +83,15 @@ def playhead(scene: Scene) -> Iterator[None]:
 
 
 @contextmanager
-def playing(rig: Object, action: Action | None, *, alone: bool = True) -> Iterator[None]:
+def playing(
+    rig: Object, action: Action | None, *, alone: bool = True, slot: str = ""
+) -> Iterator[None]:
     """The object plays `action`: `alone`, or on top of its NLA as it would if assigned."""
-    slot = actions.slot_for(action, rig) if action else None
-    curves = actions.all_curves(rig) + (actions.curves_of(action, slot) if action else [])
+    chosen = actions.slot_for(action, rig, slot) if action else None
+    curves = actions.all_curves(rig) + (actions.curves_of(action, chosen) if action else [])
     with ExitStack() as stack:
+        _played.append(action)
+        stack.callback(_played.pop)
         stack.enter_context(keeping_values([(rig, curves)]))
         if rig.animation_data is None:
             rig.animation_data_create()
@@ -139,9 +109,14 @@ def playing(rig: Object, action: Action | None, *, alone: bool = True) -> Iterat
         for name in ("last_slot_identifier", "action_slot") if actions.SLOTTED else ():
             stack.callback(_put_back, data, name, getattr(data, name))
         stack.enter_context(setting(data, "action", action))
-        if slot:
-            data.action_slot = slot
+        if chosen:
+            data.action_slot = chosen
         yield
+
+
+def is_playing() -> bool:
+    """Whether some object's action is changed for a moment."""
+    return bool(_played)
 
 
 def leave_tweak_mode(data: AnimData) -> None:
@@ -150,15 +125,6 @@ def leave_tweak_mode(data: AnimData) -> None:
         for strip in actions.strips_of(data, muted=True) if data.use_tweak_mode else ():
             stack.enter_context(setting(strip, "use_sync_length", False))
         data.use_tweak_mode = False
-
-
-def like(value: Any, path: str, numbers: Mapping[tuple[str, int], float]) -> Any:
-    """A property's `value`, with whichever of its parts `numbers` has."""
-    if isinstance(value, tuple):
-        return tuple(
-            type(part)(numbers.get((path, index), part)) for index, part in enumerate(value)
-        )
-    return value if isinstance(value, str) else type(value)(numbers.get((path, 0), value))
 
 
 def _put_back(owner: Any, name: str, value: Any) -> None:

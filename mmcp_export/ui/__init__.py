@@ -7,6 +7,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ..scene.settings import properties
+from ..scene.takes import leftovers
 from . import block_fields, jobs, panels, preferences, results, session, sliced_work
 from .operators import (
     checking,
@@ -36,6 +37,7 @@ _CLASSES: tuple[Any, ...] = (
     *panels.CLASSES,
 )
 _HANDLERS: tuple[Any, ...] = (
+    *leftovers.HANDLERS,
     *jobs.HANDLERS,
     *session.HANDLERS,
     *results.HANDLERS,

@@ -5,17 +5,19 @@ from typing import Any
 import bpy
 from bpy.types import Context, LayerObjects, Object, Operator
 
-from ..scene import armature, current
+from ..scene import armature, current, followers, lookup
 from ..scene.settings.properties import settings_of
 
 _last: dict[str, Any] = {}
 """The last character's `session_uid` and name, and the other object that was active since."""
+_wearers: dict[int, str] = {}
+"""Finding one reads every constraint of a rig, which is too slow for each redraw."""
 
 
 def active_rig(context: Context, *, remembered: bool = True) -> Object | None:
     """The active character, or the one that the active object directs, or else the last one."""
     objects = current.layer(context).objects
-    if rig := armature.armature_of(active := objects.active):
+    if rig := character_of(active := objects.active):
         note(rig)
         return rig
     last, other = _find_last(objects), active.session_uid if active else 0
@@ -28,9 +30,23 @@ def active_rig(context: Context, *, remembered: bool = True) -> Object | None:
     return rig
 
 
+def character_of(obj: Object | None) -> Object | None:
+    """The armature of an object or, for a coat that has one of its own, its wearer's."""
+    if (rig := armature.armature_of(obj)) is None:
+        return None
+    if rig.session_uid not in _wearers:
+        _wearers[rig.session_uid] = (followers.wearer_of(rig) or rig).name_full
+    name = _wearers[rig.session_uid]
+    return rig if name == rig.name_full else lookup.by_name(bpy.data.objects, name) or rig
+
+
+def forget_wearers() -> None:
+    _wearers.clear()
+
+
 def note(active: Object | None) -> None:
     """This runs on every update, so it does not look through an Empty's children."""
-    if active and active.type != "EMPTY" and (rig := armature.armature_of(active)):
+    if active and active.type != "EMPTY" and (rig := character_of(active)):
         _last.update(uid=rig.session_uid, name=rig.name, other=None)
 
 
@@ -54,7 +70,7 @@ def _is_directed_by(rig: Object, obj: Object) -> bool:
 
 
 def selected_rigs(context: Context) -> list[Object]:
-    chosen = map(armature.armature_of, current.layer(context).objects.selected)
+    chosen = map(character_of, current.layer(context).objects.selected)
     return armature.armatures_in(filter(None, chosen))
 
 
@@ -71,3 +87,4 @@ def needs_rig(operator: type[Operator], context: Context, *, editable: bool = Fa
 
 def forget() -> None:
     _last.clear()
+    forget_wearers()

@@ -11,8 +11,10 @@ from ..character.stored_settings import stored_settings
 from ..export.pipeline import Outcome
 from ..export.preview import unkeyed_changes
 from ..findings import Finding, Refusal, warning
-from ..scene import current, lookup, rates, takes
+from ..scene import current, lookup, rates
 from ..scene.animation import unkeyed
+from ..scene.settings.properties import settings_of
+from ..scene.takes import edits, review
 from . import preferences, session
 from .labels import with_labels
 
@@ -22,8 +24,10 @@ _checked: dict[int, tuple[Any, list[Finding]]] = {}
 
 
 def remember(rig: Object, findings: Iterable[Finding]) -> None:
+    """Those that belong to a take are stored with it, and shown while it plays."""
     current.layer().update()
-    ordered = sorted(findings, key=lambda finding: -list(_LEVELS).index(finding.severity))
+    of_takes = {f for take in settings_of(rig).takes for f in review.findings_of(take)}
+    ordered = _by_severity(finding for finding in findings if finding not in of_takes)
     _checked[rig.session_uid] = _basis(rig, current.scene()), ordered
     session.redraw()
 
@@ -32,8 +36,15 @@ def findings_of(rig: Object) -> list[Finding] | None:
     """The most serious first. None if there was no check, or if what it judged has changed."""
     if (known := _checked.get(rig.session_uid)) and known[0] != _basis(rig, current.scene()):
         del _checked[rig.session_uid]
-        return None
-    return known[1] if known else None
+        known = None
+    if (index := review.playing(rig)) is None:
+        return known[1] if known else None
+    of_take = review.findings_of(settings_of(rig).takes[index])
+    return _by_severity([*(known[1] if known else ()), *of_take])
+
+
+def _by_severity(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: -list(_LEVELS).index(finding.severity))
 
 
 def _basis(rig: Object, scene: Scene) -> Any:
@@ -57,7 +68,7 @@ def built(rig: Object, overrides: dict[str, Any], build: Callable[[], Outcome]) 
         outcome = build()
     if changes:
         outcome.findings.insert(0, unkeyed.finding_on(changes, rig, scene))
-    if (take := takes.playing_action(rig)) and takes.is_edited(take):
+    if (take := review.playing_action(rig)) and edits.is_edited(take):
         message = "The keys that you set went into the take, so they are not in the request."
         outcome.findings.insert(0, warning("take-edited", message, "Keep the take to send them."))
     session.previewer.remember(rig, outcome)

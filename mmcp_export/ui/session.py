@@ -90,6 +90,7 @@ def only_looking() -> Iterator[None]:
 def _after_update(scene: Scene, graph: Depsgraph) -> None:
     if _borrowers:
         return
+    focus.forget_wearers()
     focus.note(graph.view_layer.objects.active if graph.view_layer else None)
     keyed = graph.id_type_updated("ACTION")
     if keyed or graph.id_type_updated("ARMATURE"):

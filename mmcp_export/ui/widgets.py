@@ -157,13 +157,6 @@ class MMCP_UL_entries(bpy.types.UIList):
 def _entry(context: Context, item: Any, index: int) -> tuple[str, str, Icon]:
     if hasattr(item, "joint"):
         return item.joint or "Joint", "", "NONE"
-    if hasattr(item, "request"):
-        plays = item.action and getattr(item.id_data.animation_data, "action", None) == item.action
-        what = item.prompt or (item.action.name if item.action else "Deleted")
-        seed = ""
-        if item.request:
-            seed = f"seed {item.seed}" if item.seed else "no seed"
-        return f"{index + 1}. {what}", seed, "PLAY" if plays else "BLANK1"
     if hasattr(item, "kind"):
         seconds = (item.end + 1 - item.start) / rates.scene_fps(current.scene(context))
         return block_title(item), f"{item.start}–{item.end}, {seconds:.1f} s", "NONE"

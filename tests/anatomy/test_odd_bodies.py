@@ -95,9 +95,17 @@ def test_a_centaur_is_not_humanoid(scene, export, strict_server):
     export("--capabilities", strict_server.url, fails="not-humanoid")
 
 
-def test_a_size_that_comes_from_the_pose_is_warned_of_and_cured(scene, export):
+def test_a_size_that_comes_from_the_root_bone_is_sent(scene, export):
     rig = add_rig(rigs.on_floor_root(human_layout()))
     rig.pose.bones["root"].scale = 0.5, 0.5, 0.5
+    result = export()
+    assert oracle.furthest(oracle.rest_places(result.request), oracle.shown(rig, 1)) < 1e-5
+    assert result.problems == set()
+
+
+def test_a_size_that_changes_with_the_pose_is_warned_of_and_cured(scene, export):
+    rig = add_rig(rigs.on_floor_root(human_layout()))
+    rigs.key(rig.pose.bones["root"], "scale", {1: (0.5, 0.5, 0.5), 20: (1, 1, 1)})
     assert export().problems == {"posed-size"}
     cured = export("--rest-frame", "1")
     assert oracle.furthest(oracle.rest_places(cured.request), oracle.shown(rig, 1)) < 1e-5

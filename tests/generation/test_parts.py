@@ -7,7 +7,7 @@ import pytest
 from mmcp_export.generation import delivery
 from mmcp_export.generation.pending import pending_request
 from mmcp_export.protocol.capabilities import parse_capabilities
-from mmcp_export.scene import takes
+from mmcp_export.scene.takes import keeping, review
 
 from ..support import oracle, rigs, servers, walks
 
@@ -51,13 +51,13 @@ def walker(hero, model, tmp_path):
 @pytest.mark.parametrize("frames", [(31, 60), (1, 30), (50, 90)])
 def test_the_rest_of_the_shot_does_not_move(walker, strict_server, tmp_path, frames, kept):
     if kept:
-        takes.keep(walker)
+        keeping.keep(walker)
     before, inside = everything(walker), slice(frames[0] - 1, frames[1])
     generate(walker, strict_server, tmp_path, frames)
     gaps = np.linalg.norm(everything(walker) - before, axis=2).max(axis=0)
     assert gaps[inside].max() > 0.3
     assert np.delete(gaps, inside).max() < 1e-5
-    takes.discard(walker, takes.playing(walker))
+    review.discard(walker, review.playing(walker))
     assert everything(walker) == pytest.approx(before, abs=1e-5)
 
 
@@ -77,7 +77,7 @@ def test_a_mapped_part_sets_out_from_the_pose_before_it(walker, strict_server, t
 
 
 def test_the_users_own_keys_path_and_pins_within_the_part_go_along(walker, open_server):
-    with takes.own_animation(walker):
+    with review.own_animation(walker):
         rigs.key(walker.pose.bones["Head"], "scale", dict.fromkeys((10, 40, 80), (1, 1, 1)))
     stored = walker.mmcp
     stored.key_poses, stored.path = "KEYED", "CURVE"
@@ -106,7 +106,7 @@ def test_a_part_fits_at_any_rate(walker, model, tmp_path, fps, frames):
 
 @pytest.mark.parametrize("frames", [(91, 150), (31, 60)])
 def test_a_part_goes_on_smoothly_from_the_frame_before_it(walker, model, tmp_path, frames):
-    takes.keep(walker)
+    keeping.keep(walker)
     bpy.context.scene.frame_end = 150
     generate(walker, model, tmp_path, frames)
     hips = walks.tracks(walker, {0: "Hips"}, range(20, frames[1] + 2 * (frames[1] < 90)))[0]
@@ -119,6 +119,6 @@ def test_a_saved_part_is_imported_onto_its_own_frames(walker, strict_server, tmp
     delivery.save(pending, reply, tmp_path / "saved")
     delivery.deliver(pending, reply, tmp_path)
     landed = everything(walker)
-    takes.discard(walker, 1)
+    review.discard(walker, 1)
     walks.bring(next((tmp_path / "saved").iterdir()), walker)
     assert everything(walker) == pytest.approx(landed, abs=1e-4)

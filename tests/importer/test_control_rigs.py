@@ -6,8 +6,8 @@ import pytest
 from walker import t_pose
 
 from mmcp_export.formats import opening
-from mmcp_export.scene import takes
 from mmcp_export.scene.animation import actions
+from mmcp_export.scene.takes import review
 
 from ..support import oracle, rigs, scenes, walks
 from ..support.rigs import human_layout
@@ -30,6 +30,7 @@ def plain_twin(rig, export):
 
 def performed(rig, cast, path, **more):
     bpy.context.scene.render.fps, bpy.context.scene.render.fps_base = 30, 1
+    bpy.context.scene.frame_end = 60
     found = walks.bring(path, rig, **more)
     frames = bpy.context.scene.frame_start + np.arange(0, len(walks.played(path)[0]["LeftFoot"]), 3)
     return walks.tracks(rig, cast, frames), found
@@ -147,7 +148,7 @@ def test_a_plain_rig_with_ik_performs_and_is_as_it_was_afterwards(scene, walk, p
     assert_alike(ours, plain)
     assert oracle.furthest(oracle.shown(rig, 50), rest) < 1e-5
     scene.frame_set(1)
-    takes.discard(rig)
+    review.discard(rig)
     assert scenes.state() == state
 
 

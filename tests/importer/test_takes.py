@@ -7,8 +7,8 @@ import bpy
 import numpy as np
 import pytest
 
-from mmcp_export.scene import takes
 from mmcp_export.scene.animation import actions
+from mmcp_export.scene.takes import keeping, review
 
 from ..support import oracle, rigs, scenes, walks
 from ..support.rigs import human_layout, key
@@ -44,6 +44,7 @@ def cycling(rig):
     rigs.dance(rig, (1, 9, 17))
     for curve in actions.played_curves(rig.animation_data):
         curve.modifiers.new("CYCLES")
+    rig.animation_data.action.update_tag()
 
 
 def soloed(rig):
@@ -78,7 +79,8 @@ def curves_of(action):
 def test_every_other_frame_plays_as_before_and_discarding_restores_all(hero, walk, set_up):
     rigs.dance(hero, (1, 45, 100))
     set_up(hero)
-    outside = [-5, 1, 20, 39, 61, 62, 100, 130]
+    # A cycle has no end, so it is kept within the shot.
+    outside = [1, 20, 39, 61, 62, 100, *([] if set_up is cycling else [-5, 130])]
     before, inside = everything(hero, outside), everything(hero, [50])
     state, keys = scenes.state(), {action: curves_of(action) for action in bpy.data.actions}
     assert walks.warned(walks.bring(walk, hero, frames=(40, 60))) == set()
@@ -86,7 +88,7 @@ def test_every_other_frame_plays_as_before_and_discarding_restores_all(hero, wal
     assert everything(hero, outside) == pytest.approx(before, abs=1e-5)
     assert {action: curves_of(action) for action in keys} == keys
     oracle.go_to(50)
-    takes.discard(hero)
+    review.discard(hero)
     assert everything(hero, [50]) == pytest.approx(inside, abs=1e-5)
     assert scenes.state() == state
 
@@ -113,8 +115,8 @@ def test_a_take_is_not_the_source_of_the_next_request_until_it_is_kept(hero, wal
     for _ in range(2):
         walks.bring(walk, hero)
         oracle.assert_same(export("--key-poses").request, sent)
-    takes.keep(hero)
-    assert len(export("--key-poses").constraints("pose_keyframe")) == 21
+    keeping.keep(hero)
+    assert len(export("--key-poses", "--frames", "1:21").constraints("pose_keyframe")) == 21
 
 
 def test_a_fist_stays_closed_when_the_model_has_no_fingers(scene, walk):
@@ -148,7 +150,7 @@ def test_root_motion(scene, tmp_path, mode):
     scene.frame_set(1)
     walks.bring(path, rig, root_motion="hips")
     plain = oracle.shown(rig, 60)
-    takes.discard(rig)
+    review.discard(rig)
     assert (
         run(
             "import",
@@ -264,17 +266,19 @@ def test_any_joint_may_translate(hero, export, tmp_path):
     assert gap(hero, path) < 1e-4
 
 
-def test_a_limit_that_costs_one_frame_is_not_missed(hero, export, tmp_path):
+def test_a_limit_is_obeyed_and_the_one_frame_that_it_costs_is_told(hero, export, tmp_path):
     bpy.context.scene.render.fps = 30
     path = own_answer(
         export, tmp_path / "a.gltf", {"Thigh.L": walks.about(0, -1.5 * (np.arange(31) == 4))}
     )
     limit = hero.pose.bones["Thigh.L"].constraints.new("LIMIT_ROTATION")
     limit.owner_space, limit.use_limit_x, limit.min_x, limit.max_x = "LOCAL", True, -0.5, 0.5
-    assert walks.bring(path, hero)["constraints-off"].bone == "Thigh.L"
-    assert gap(hero, path) < 1e-4
-    oracle.go_to(40)
-    assert limit.influence == 1
+    found = walks.bring(path, hero)
+    told = found["limit-reached"]
+    assert (walks.warned(found), told.bone, told.frame) == ({"limit-reached"}, "Thigh.L", 5)
+    assert f"{100 * gap(hero, path):.1f} cm" in told.message
+    assert gap(hero, path, frames=[0, 3, 5, 30]) < 1e-4
+    assert not any("constraints" in c.data_path for c in actions.played_curves(hero.animation_data))
 
 
 def test_takes_on_a_library_override_survive_saving(hero, walk, tmp_path):
@@ -296,7 +300,7 @@ def test_takes_on_a_library_override_survive_saving(hero, walk, tmp_path):
     assert everything(rig, [1, 50, 90]) == pytest.approx(landed, abs=1e-5)
     assert landed[:, ::2] == pytest.approx(before, abs=1e-5)
     assert (len(rig.mmcp.takes), rig.mmcp.prompt, rig.mmcp.roles.head) == (1, "walks", "Neck")
-    takes.discard(rig)
+    review.discard(rig)
     bpy.ops.wm.open_mainfile(filepath=str(rigs.save(tmp_path / "last.blend")))
     (rig,) = bpy.context.scene.objects
     assert everything(rig, [1, 90]) == pytest.approx(before, abs=1e-5)
@@ -310,8 +314,8 @@ def test_discarding_takes_one_by_one_restores_all(dancer, walk, order):
     for _ in order:
         walks.bring(walk, dancer)
     for index in order:
-        assert takes.playing(dancer) == dancer.mmcp.takes_index
-        takes.discard(dancer, index)
+        assert review.playing(dancer) == dancer.mmcp.takes_index
+        review.discard(dancer, index)
     assert scenes.state() == state
 
 
@@ -322,22 +326,23 @@ def test_a_copy_of_the_character_does_not_spoil_its_review(hero, walk, linked):
     oracle.go_to(10)
     bpy.ops.object.duplicate(linked=linked)
     for rig in (bpy.context.object, hero):
-        takes.discard(rig)
+        review.discard(rig)
         assert everything(rig, [10]) == pytest.approx(before, abs=1e-5)
 
 
 def test_renamed_tracks_are_still_taken_away(dancer, walk):
+    layered(dancer)
     walks.bring(walk, dancer)
     for track in dancer.animation_data.nla_tracks:
         track.name = "Mine"
-    takes.discard(dancer)
-    assert (len(dancer.animation_data.nla_tracks), len(bpy.data.actions)) == (0, 1)
+    review.discard(dancer)
+    assert (len(dancer.animation_data.nla_tracks), len(bpy.data.actions)) == (1, 2)
 
 
 def test_a_kept_take_that_covers_all_is_a_plain_action(hero, walk):
     bpy.context.scene.frame_end = 21
     walks.bring(walk, hero)
-    takes.keep(hero)
+    keeping.keep(hero)
     assert (len(hero.animation_data.nla_tracks), len(bpy.data.actions)) == (0, 1)
     assert everything(hero, [40]) == pytest.approx(everything(hero, [21]))
 
@@ -345,5 +350,5 @@ def test_a_kept_take_that_covers_all_is_a_plain_action(hero, walk):
 def test_a_kept_take_on_some_frames_leaves_the_others(dancer, walk):
     before = everything(dancer, [5, 70])
     walks.bring(walk, dancer, frames=(40, 60))
-    takes.keep(dancer)
+    keeping.keep(dancer)
     assert everything(dancer, [5, 70]) == pytest.approx(before, abs=1e-5)

@@ -138,6 +138,6 @@ def test_stored_enums_keep_their_numbers():
 
 def test_settings_carry_their_version_and_a_newer_one_is_refused(hero, export):
     hero.mmcp.roles.head = "Head"
-    assert hero.mmcp.version == 2
-    hero.mmcp.version = 3
+    assert hero.mmcp.version == 3
+    hero.mmcp.version = 4
     export(fails="newer-settings")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...findings import Finding, distance_text, info, listed
-from ...geometry.rotations import Array
 from ...motion.placing import Placement
 from ...motion.two_bone_ik import limbs_of
 from ...scene.animation import keying
@@ -20,7 +19,8 @@ from ..control_rig.mapping import ControlLink, ControlMapping
 from ..control_rig.probing import Probes
 from ..control_rig.solver import Solver, hinged
 from ..fitting import FittedMotion
-from . import followers, root_motion
+from . import extra_bones, holding, root_motion
+from .object_motion import ObjectMotion
 
 _MOST_PASSES = 6
 # Knees are aimed only once their parents are right, so the error may stand still until then.
@@ -46,35 +46,35 @@ class Baked:
 
 
 class Baker:
-    """The `held` keys keep the object and the rig's switches as they are at first."""
+    """It bakes motions that are like the `first`: of one character, from one frame."""
 
     def __init__(
-        self,
-        key_evaluator: KeyEvaluator,
-        rig_graph: RigGraph,
-        first: FittedMotion,
-        held: list[Channel],
+        self, key_evaluator: KeyEvaluator, rig_graph: RigGraph, first: FittedMotion
     ) -> None:
-        self.key_evaluator, self.rig_graph, self.held = key_evaluator, rig_graph, held
+        self.key_evaluator, self.rig_graph = key_evaluator, rig_graph
         self.character = character = first.character
         self._start = int(first.frames[0])
-        self.keyed = followers.keyed_bones(character, first.owned, rig_graph)
         self._role_joints = sorted(set(character.body.roles.values()))
-        self._owned = sorted(first.owned)
         self._driven = driven_bones(first, rig_graph)
         self.has_controls = any(map(rig_graph.is_ruled, rig_graph.behind(self._driven)))
         self._mapping: ControlMapping | None = None
         self._released: list[Channel] = []
+        self._lifted: list[Channel] = []
+        """Keys that turn limits off while the pose is solved. The take does not get them."""
+        rigging = rig_graph.behind([*self._driven, *character.body_bones()])
+        self.held = holding.switches(key_evaluator.evaluator, rig_graph, rigging, self._start)
+        """Keys that keep the object and the rig's switches as they are at first."""
+        self._other_bones = list(holding.other_bones(rig_graph, character))
 
     @property
     def mapping(self) -> ControlMapping:
         if self._mapping is None:
             rig_graph, character = self.rig_graph, self.character
             body = {bone for bone in character.bone_indices if bone < len(rig_graph.bones.names)}
-            behind, held = rig_graph.behind(self._driven), self.held + self._released
+            behind, held = rig_graph.behind(self._driven), self.held + self._released + self._lifted
             probes = Probes(rig_graph, self.key_evaluator, body, behind, held, self._start)
             self._mapping = ControlMapping(
-                character, probes, self._driven, followers.loose_bones(character, rig_graph)
+                character, probes, self._driven, extra_bones.loose_bones(character, rig_graph)
             )
         return self._mapping
 
@@ -91,53 +91,62 @@ class Baker:
             return None
         return next((bone for bone in reversed(above) if "root" in bones.hints[bone]), above[-1])
 
-    def bake(
-        self,
-        fitted: FittedMotion,
-        world: Array,
-        carried: list[Channel],
-        track: Placement | None,
-    ) -> Baked:
-        """The object is at `world`, by its own `carried` keys. The floor root follows `track`."""
-        self._fitted, self._world, self._carried, self._track = (
-            fitted,
-            world,
-            carried,
-            track,
-        )
-        result = self._on_controls(set()) if self.has_controls else self._on_bones()
+    def bake(self, fitted: FittedMotion, carrier: ObjectMotion, track: Placement | None) -> Baked:
+        """The floor root follows `track`."""
+        self._fitted, self._carrier, self._track = fitted, carrier, track
+        self._keyed = extra_bones.keyed_bones(self.character, fitted.owned, self.rig_graph)
+        result = self._unforced()
+        if keys := self._lifting(self._failing(result.shown)):
+            self._lifted, self._mapping = self._lifted + keys, None
+            result = self._unforced()
         if self.has_controls and (keys := self._releasing(self._failing(result.shown))):
             self._released, self._mapping = self._released + keys, None
-            result = self._on_controls(set())
-        unforced = result.shown
-        for whole in (False, True):
-            if not (failing := self._failing(result.shown)):
-                return result
-            tops = [0] if whole else failing
-            joints = {joint for top in tops for joint in self.character.body.tree.below(top)}
-            forced = {self.character.bone_indices[j] for j in joints} - {
-                len(self.rig_graph.bones.names)
-            }
-            if (
-                not any(next(self.rig_graph.constraints_on(bone), None) for bone in forced)
-                and not self.has_controls
-            ):
-                break
-            result = self._on_controls(forced, unforced)
-        if (gap := result.shown.worst(self._role_joints)) > checking.OFF and self._failing(
-            result.shown
-        ):
-            name = self.character.bone_names[
-                max(self._role_joints, key=lambda j: result.shown.worst([j]))
-            ]
-            if any(map(self.rig_graph.is_driven, self.rig_graph.behind(self._driven))):
-                raise Unmovable(f'keys leave "{name}" {distance_text(gap)} from its place')
-        return result
+            result = self._unforced()
+        result = self._forced_where_failing(result)
+        self._require_movable(result.shown)
+        return self._within_limits(result) if self._lifted else result
 
     def check(self, channels: list[Channel]) -> Shown:
         fitted = self._fitted
         samples = self.key_evaluator.evaluate(channels, fitted.frames, self.character.bone_indices)
-        return checking.as_shown(fitted, samples.world, samples.pose)
+        return checking.as_shown(fitted, self._carrier.seen(samples.world), samples.pose)
+
+    def _unforced(self) -> Baked:
+        return self._on_controls(set()) if self.has_controls else self._on_bones()
+
+    def _forced_where_failing(self, result: Baked) -> Baked:
+        """First the parts that fail are keyed on their own bones, and then the whole body."""
+        unforced = result.shown
+        for whole in (False, True):
+            if not self.has_controls or not (failing := self._failing(result.shown)):
+                break
+            result = self._on_controls(self._bones_below([0] if whole else failing), unforced)
+        return result
+
+    def _require_movable(self, shown: Shown) -> None:
+        gap, joint = max((shown.worst([joint]), joint) for joint in self._role_joints)
+        is_driven = any(map(self.rig_graph.is_driven, self.rig_graph.behind(self._driven)))
+        if gap > checking.OFF and is_driven and self._failing(shown):
+            name = self.character.bone_names[joint]
+            raise Unmovable(f'keys leave "{name}" {distance_text(gap)} from its place')
+
+    def _within_limits(self, free: Baked) -> Baked:
+        """The keys that were solved with the limits off, as they play with them on."""
+        channels = [c for c in free.channels if not any(c is key for key in self._lifted)]
+        shown = replace(self.check(channels), fitted=free.shown.fitted)
+        found = constraint_overrides.limit_findings(self._lifted, free.shown, shown)
+        allowed = np.inf if found else free.allowed
+        return Baked(channels, shown, free.watched, allowed, (*free.findings, *found))
+
+    def _bones_below(self, tops: list[int]) -> set[int]:
+        joints = {joint for top in tops for joint in self.character.body.tree.below(top)}
+        return {self.character.bone_indices[j] for j in joints} - {len(self.rig_graph.bones.names)}
+
+    def _lifting(self, failing: list[int]) -> list[Channel]:
+        """Keys that turn off the limits which may hold these parts back."""
+        bones = self.rig_graph.behind(self._bones_below(failing) & set(self._driven))
+        keys = constraint_overrides.lifted(self.rig_graph, bones)
+        return [key for key in keys if all(key.path != done.path for done in self._lifted)]
 
     def _failing(self, shown: Shown) -> list[int]:
         """The tops of the parts of the body that do not follow."""
@@ -157,8 +166,7 @@ class Baker:
 
     def _releasing(self, failing: list[int]) -> list[Channel]:
         """Keys that free the controls of these parts, so that the rig itself can stay on."""
-        tree, columns = self.character.body.tree, self.character.bone_indices
-        bones = {columns[joint] for top in failing for joint in tree.below(top)} & set(self._driven)
+        columns, bones = self.character.bone_indices, self._bones_below(failing) & set(self._driven)
         links = self.rig_graph.behind(bones) & set(self.mapping.probes.controls)
         keys = constraint_overrides.released(
             self.rig_graph, links - {*columns, self.mapping.floor_root}
@@ -166,26 +174,37 @@ class Baker:
         return [key for key in keys if all(key.path != done.path for done in self._released)]
 
     def _poses(self, fitted: FittedMotion) -> BonePoses:
-        poses = armature_poses(self.character, self.rig_graph.bones, self._world, fitted.motion)
-        poses = followers.with_helpers(poses, self.character, self.rig_graph)
+        poses = armature_poses(
+            self.character, self.rig_graph.bones, self._carrier.world, fitted.motion
+        )
+        poses = extra_bones.with_helpers(poses, self.character, self.rig_graph)
         if self._track and (root := self.floor_root) is not None:
-            poses = root_motion.with_root(poses, root, self.character, self._world, self._track)
+            poses = root_motion.with_root(
+                poses, root, self.character, self._carrier.world, self._track
+            )
         return poses
 
-    def _with_object(self, channels: list[Channel]) -> list[Channel]:
-        return list({c.path: c for c in (*self.held, *channels, *self._carried)}.values())
+    def _completed(self, channels: list[Channel]) -> list[Channel]:
+        """Of two channels of one property, the later counts."""
+        layers = self._other_bones, self.held, self._lifted, channels, self._carrier.keys
+        return list({channel.path: channel for layer in layers for channel in layer}.values())
 
     def _on_bones(self) -> Baked:
         rig_graph, fitted = self.rig_graph, self._fitted
         poses = self._poses(fitted)
-        poses = poses.only(self.keyed | (set(poses.bones) - set(self.character.bone_indices)))
+        poses = poses.only(self._keyed | (set(poses.bones) - set(self.character.bone_indices)))
         own = keying.pose_channels(
-            rig_graph.rig, rig_graph.bones, poses.bones, poses.rotations, poses.heads
+            rig_graph.rig,
+            rig_graph.bones,
+            poses.bones,
+            poses.rotations,
+            poses.heads,
+            rig_graph.animated,
         )
-        channels = self._with_object(own)
+        channels = self._completed(own)
         sure = self.character.settings.rest_frame is None and self._obeys(channels)
         shown = checking.exactly(fitted) if sure else self.check(channels)
-        return Baked(channels, shown, self._owned, checking.EXACT)
+        return Baked(channels, shown, sorted(fitted.owned), checking.EXACT)
 
     def _obeys(self, channels: list[Channel]) -> bool:
         """Whether the rig has nothing that could come between these keys and its pose."""
@@ -193,7 +212,7 @@ class Baker:
             self.rig_graph.rig,
             {channel.path for channel in channels if channel.values.any()},
         )
-        sizes = np.sqrt((self._world[..., :3, :3] ** 2).sum(axis=-2))
+        sizes = np.sqrt((self._carrier.world[..., :3, :3] ** 2).sum(axis=-2))
         if rig.constraints or self.rig_graph.drivers or np.ptp(sizes) > 1e-5 * sizes.max():
             return False
         return not any(
@@ -213,7 +232,7 @@ class Baker:
             tied = rig_graph.posed[self._driven[0]].bone.use_connect
             links = {c: link for c, link in links.items() if tied and c == mapping.carrier}
         extra = set(poses.bones) - set(self.character.bone_indices)
-        for bone in (forced & self.keyed) | extra:
+        for bone in (forced & self._keyed) | extra:
             links[bone] = ControlLink(bone, moves=not rig_graph.posed[bone].bone.use_connect)
         hosts = constraint_overrides.hosts_of(self.character, rig_graph, forced)
         for bone in hosts.keys() - links.keys():
@@ -222,11 +241,13 @@ class Baker:
         solver = Solver(mapping, links, poses, forced)
         count, least = len(solver.watched), np.inf
         for done in range(1, _MOST_PASSES + 1):
-            channels = self._with_object(solver.channels())
+            channels = self._completed(solver.channels())
             samples = self.key_evaluator.evaluate(
                 channels, fitted.frames, [*solver.watched, *self.character.bone_indices]
             )
-            shown = checking.as_shown(fitted, samples.world, samples.pose[:, count:])
+            shown = checking.as_shown(
+                fitted, self._carrier.seen(samples.world), samples.pose[:, count:]
+            )
             degrees = max(shown.limb_degrees().values(), default=0) / _GOOD_DEGREES
             degrees = max(degrees, shown.twists[self._ends].max() / (2 * _GOOD_DEGREES))
             error = max(shown.worst(self._ends) / (0.6 * checking.CLOSE), degrees)

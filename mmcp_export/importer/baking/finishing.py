@@ -1,57 +1,18 @@
-"""The last touches to a take's channels: eased seams, and fewer keys."""
+"""Give a take's channels no more keys than they need."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...geometry.kinematics import Figure
-from ...geometry.rotations import Array, length, unit
+from ...geometry.rotations import length
 from ...geometry.tree import Tree
-from ...motion.curves import ease
 from ...motion.fewer_keys import fit_keys
 from ...scene.animation.keying import Channel
 from ..fitting import FittedMotion
 
 # The errors of the joints along a limb add up, so each is first allowed this share, and then less.
 SHARES = (0.5, 0.2, 0.05)
-
-
-def seam_rows(count: int, blend: int) -> dict[int, float]:
-    """The rows at both ends that are eased, each with the take's own share."""
-    rows = np.arange(count)
-    shares = ease((np.minimum(rows, rows[::-1]) + 1) / (blend + 1))
-    return {row: share for row, share in enumerate(shares.tolist()) if share < 1}
-
-
-def match_seam(channel: Channel, under: Array, rows: list[int], fade: int, count: int) -> Channel:
-    """A model meets a pose only roughly. What it misses `under` by on these rows is faded in."""
-    values = np.array(np.broadcast_to(channel.values, (count, channel.values.shape[1])))
-    if channel.path.endswith("mute"):
-        return channel
-    misses = _nearest(channel.path, under, values[rows]) - values[rows]
-    for row, miss in zip(rows, misses, strict=True):
-        way = abs(np.arange(count) - row) / max(min(fade + 1, count - 1), 1)
-        values += (1 - ease(way))[:, None] * miss
-    return channel._replace(values=values)
-
-
-def _nearest(path: str, under: Array, values: Array) -> Array:
-    """The same turns as `under`, written as near to `values` as can be."""
-    if path.endswith("rotation_quaternion"):
-        return unit(under) * np.where(np.sum(under * values, axis=1, keepdims=True) < 0, -1, 1)
-    if path.endswith("rotation_euler"):
-        return np.asarray(under + np.round((values - under) / (2 * np.pi)) * 2 * np.pi)
-    return under
-
-
-def blended(channel: Channel, under: Array, seams: dict[int, float], count: int) -> Channel:
-    """`under` is what the channel plays without the take, on the rows of the `seams`."""
-    rows, shares = list(seams), np.array(list(seams.values()))[:, None]
-    values = np.array(np.broadcast_to(channel.values, (count, channel.values.shape[1])))
-    if channel.path.endswith("mute"):
-        return channel
-    values[rows] += (1 - shares) * (_nearest(channel.path, under, values[rows]) - values[rows])
-    return channel._replace(values=values)
 
 
 def reduced(channels: list[Channel], fitted: FittedMotion, metres: float) -> Iterator[Channel]:

@@ -6,13 +6,13 @@ from bpy.types import Object
 
 from ...character.character import Character
 from ...geometry import rotations
-from ...geometry.axes import AXES, SWAP, affine
+from ...geometry.axes import AXES
 from ...geometry.heading import heading_of, heading_track
 from ...geometry.kinematics import joint_positions
 from ...geometry.rotations import Array, length
 from ...motion.curves import smoothed
 from ...motion.placing import Placement
-from ...scene.animation import actions, keying
+from ...scene.animation import actions
 from ..bone_poses import BonePoses, into_armature, turn_of
 from ..fitting import FittedMotion
 
@@ -74,26 +74,3 @@ def with_root(
     turns = rotations.multiply(turned.turn, turn_of(placed[0]))
     turns, heads = into_armature(placed, turns[:, None], track.point[:, None])
     return poses.with_bone(root, turns[:, 0], heads[:, 0])
-
-
-def object_channels(
-    rig: Object, character: Character, world: Array, basis: Array, track: Placement
-) -> tuple[Array, list[keying.Channel]]:
-    """The object's world matrices when it carries the track, and its keys. `world` is without."""
-    carry, moves = since_start(track), np.tile(np.eye(4), (len(track.point), 1, 1))
-    moves[:, :3, :3], moves[:, :3, 3] = rotations.to_matrix(carry.turn), carry.point
-    to_mmcp = affine(SWAP * character.space.metres) @ character.space.outer
-    carried = np.linalg.inv(to_mmcp) @ moves @ to_mmcp @ world[0]
-    bases = basis @ np.linalg.inv(world) @ carried
-    own = getattr(
-        rig,
-        "delta_rotation_quaternion"
-        if rig.rotation_mode == "QUATERNION"
-        else "delta_rotation_euler",
-    )
-    delta = np.array(own.to_matrix())
-    scale = np.array(rig.scale) * np.array(rig.delta_scale)
-    turns = rotations.continuous(rotations.nearest_rotation(delta.T @ bases[:, :3, :3] / scale))
-    name, values = keying.in_mode(rig.rotation_mode, turns[:, [3, 0, 1, 2]])
-    parts = {"location": bases[:, :3, 3] - np.array(rig.delta_location), name: values}
-    return carried, [keying.Channel("Object Transforms", *part) for part in parts.items()]

@@ -11,11 +11,14 @@ from ...geometry.rotations import length
 from ...geometry.tree import NONE
 from ...scene.animation.keying import Channel
 from ...scene.rig_graph import RigGraph
-from ..checking import MOST_DEGREES, OFF, Shown
+from ..checking import CLOSE, MOST_DEGREES, OFF, Shown
 
 # A bone starts at a joint if it is within this share of the rig's size.
 _AT_THE_JOINT = 0.002
-_OUTSIDE_THE_TAKE = "Outside the take they work as before."
+_OUTSIDE_THE_TAKE = (
+    "This add-on turns them on again for your other clips. Where it is not enabled, they stay off "
+    "after the take has played, unless a clip keys them on."
+)
 
 
 def switched_off(rig_graph: RigGraph, bone: int, constraint: Constraint) -> Channel:
@@ -35,6 +38,34 @@ def released(rig_graph: RigGraph, controls: Iterable[int]) -> Iterator[Channel]:
             # A control that is only carried can still go anywhere.
             if outside and constraint.type != "CHILD_OF":
                 yield switched_off(rig_graph, control, constraint)
+
+
+def lifted(rig_graph: RigGraph, bones: Iterable[int]) -> Iterator[Channel]:
+    """Keys that turn off the rigger's limits. On an inner bone, a limit is part of a mechanism."""
+    for bone in sorted(bones):
+        for constraint in () if rig_graph.is_inner(bone) else rig_graph.constraints_on(bone):
+            if constraint.type.startswith("LIMIT"):
+                yield switched_off(rig_graph, bone, constraint)
+
+
+def limit_findings(keys: list[Channel], free: Shown, limited: Shown) -> list[Finding]:
+    """How far the limits that these keys turn off keep the body from the answer."""
+    character, gaps = limited.fitted.character, length(limited.positions - free.positions)
+    row, joint = divmod(int(gaps.argmax()), gaps.shape[1])
+    turns = limited.twists - free.twists
+    if gaps.max() > CLOSE * character.height / 1.8:
+        miss = distance_text(gaps.max())
+    elif turns.max() > MOST_DEGREES:
+        joint, miss = int(turns.argmax()), f"{turns.max():.0f}°"
+    else:
+        return []
+    names = list(dict.fromkeys(key.group for key in keys))
+    message = (
+        f'The limits of {listed(names, 3)} keep "{character.bone_names[joint]}" up to {miss} '
+        "from the answer."
+    )
+    cure, frame = "Widen them, if it should follow.", int(limited.fitted.frames[row])
+    return [warning("limit-reached", message, cure, bone=names[0], frame=frame)]
 
 
 def hosts_of(character: Character, rig_graph: RigGraph, forced: set[int]) -> dict[int, int]:

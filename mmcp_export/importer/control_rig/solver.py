@@ -318,6 +318,7 @@ class Solver:
                 yield Channel(
                     self.bones.names[top], ik.constraint.path_from_id("influence"), values
                 )
-        for bone in sorted(self.forced):
+        # A bone that has nothing but limits can obey them.
+        for bone in filter(self.rig_graph.is_ruled, sorted(self.forced)):
             for constraint in self.rig_graph.constraints_on(bone):
                 yield switched_off(self.rig_graph, bone, constraint)

@@ -11,6 +11,7 @@ from bpy.types import ID, Action, AnimData, FCurve, FModifier, NlaStrip, Object,
 from ...findings import Finding, listed, refusal, warning
 from ...geometry.rotations import Array
 from ..lookup import by_name
+from . import curve_keys
 
 if TYPE_CHECKING:
     from bpy.types import ActionSlot
@@ -19,7 +20,17 @@ Player = AnimData | NlaStrip
 # Blender 4.4 gave an action a slot for each data-block that it animates.
 SLOTTED = hasattr(bpy.types, "ActionSlot")
 GENERATED, UNKEYED = "mmcp_take", "mmcp_unkeyed"
-"""Custom properties of the actions that we make: a take, and the values that lie under takes."""
+"""Custom properties of actions: a take's checksum, and the mark of 0.1's "unkeyed pose"."""
+SEALED = "."
+"""A take's checksum ends in this since release 0.2."""
+REST_POSE = {
+    "location": (0, 0, 0),
+    "rotation_euler": (0, 0, 0),
+    "rotation_quaternion": (1, 0, 0, 0),
+    "rotation_axis_angle": (0, 0, 1, 0),
+    "scale": (1, 1, 1),
+}
+_POSE_ENDINGS = tuple(f'"].{name}' for name in REST_POSE)
 _CONSTANT = 0
 
 
@@ -51,6 +62,54 @@ def all_curves(block: ID) -> list[FCurve]:
     return [curve for player in players_of(data) for curve in played_curves(player)]
 
 
+def is_silent(curve: FCurve) -> bool:
+    return curve.is_empty or curve.mute or bool(curve.group and curve.group.mute)
+
+
+def is_pose_path(path: str) -> bool:
+    """Whether it leads to a bone's location, rotation or scale."""
+    return path.endswith(_POSE_ENDINGS) and ".constraints[" not in path
+
+
+def bone_of(path: str) -> str:
+    """The name of the bone that a data path leads into, if any."""
+    name = path.partition('bones["')[2].partition('"]')[0]
+    return name.replace('\\"', '"').replace("\\\\", "\\")
+
+
+def bone_paths(among: Iterable[Action]) -> set[str]:
+    """Every data path into a bone that these actions key, in any of their slots."""
+    slots = ((action, slot) for action in among for slot in (action.slots if SLOTTED else [None]))
+    paths = {curve.data_path for action, slot in slots for curve in curves_of(action, slot)}
+    return {path for path in paths if path.startswith("pose.bones[")}
+
+
+def hand_keyed_paths(rig: Object) -> set[str]:
+    """What the rig's action and strips key, other than with generated keys alone."""
+    return {curve.data_path for curve in all_curves(rig) if curve_keys.is_hand_keyed(curve)}
+
+
+def is_released_take(action: Action) -> bool:
+    """Whether release 0.1 made it."""
+    return not str(action.get(GENERATED, SEALED)).endswith(SEALED)
+
+
+def protect(action: Action) -> None:
+    """So that it survives saving when nothing plays it."""
+    if not action.library:
+        action.use_fake_user = True
+
+
+def slot_name(data: AnimData) -> str:
+    return str(getattr(getattr(data, "action_slot", None), "identifier", ""))
+
+
+def constraints_of(obj: Object) -> Iterator[Any]:
+    """The object's own, and those of its bones."""
+    for owner in (obj, *(obj.pose.bones if obj.pose else ())):
+        yield from owner.constraints
+
+
 def is_keyed(block: ID) -> bool:
     data = getattr(block, "animation_data", None)
     return bool(data and (data.action or data.nla_tracks))
@@ -69,10 +128,12 @@ def named_action(name: str) -> Action:
     raise refusal("no-action", f'There is no action "{name}".', cure)
 
 
-def slot_for(action: Action, rig: Object) -> "ActionSlot | None":
-    """The slot of `action` that belongs to `rig`: by use, then by name, then by its channels."""
+def slot_for(action: Action, rig: Object, identifier: str = "") -> "ActionSlot | None":
+    """The slot that is named, or else the rig's: by use, then by name, then by its channels."""
     if not SLOTTED:
         return None
+    if named := action.slots.get(identifier):
+        return named
     slots = [slot for slot in action.slots if slot.target_id_type in ("OBJECT", "UNSPECIFIED")]
 
     def fitness(slot: "ActionSlot") -> tuple[bool, bool, int]:
@@ -109,13 +170,6 @@ def actions_for(rig: Object, among: Iterable[Action] | None = None) -> list[Acti
 
 def _fitting(curves: Iterable[FCurve], rig: Object) -> list[FCurve]:
     return [curve for curve in curves if _resolves(curve, rig)]
-
-
-def leads_to_number(rig: Object, path: str) -> bool:
-    try:
-        return isinstance(rig.path_resolve(path), int | float)
-    except ValueError:
-        return False
 
 
 def _resolves(curve: FCurve, rig: Object) -> bool:
@@ -251,8 +305,7 @@ def _sources(block: Any) -> Iterator[ID | None]:
         yield from (
             getattr(m, name, None) for m in block.modifiers for name in ("object", "target")
         )
-        owners: list[Any] = [block, *(block.pose.bones if block.pose else ())]
-        for constraint in (constraint for owner in owners for constraint in owner.constraints):
+        for constraint in constraints_of(block):
             if (kind := constraint.type) == "ARMATURE":
                 yield from (entry.target for entry in constraint.targets)
             else:

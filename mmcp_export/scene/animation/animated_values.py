@@ -32,7 +32,7 @@ def transforms_at(data: AnimData, frame: float) -> dict[str, dict[int, float]]:
         own: dict[str, dict[int, float]] = defaultdict(dict)
         for curve in curves:
             path, index = curve.data_path, curve.array_index
-            if path.endswith(_TRANSFORMS) and not (curve.is_empty or _is_muted(curve)):
+            if path.endswith(_TRANSFORMS) and not actions.is_silent(curve):
                 values[path].setdefault(index, _default(path, index))
                 if time is not None and influence:
                     own[path][index] = time if math.isnan(time) else curve.evaluate(time)
@@ -42,10 +42,6 @@ def transforms_at(data: AnimData, frame: float) -> dict[str, dict[int, float]]:
                 upper if whole else _blended(path, values[path], upper, blend, influence)
             )
     return values
-
-
-def _is_muted(curve: FCurve) -> bool:
-    return curve.mute or bool(curve.group and curve.group.mute)
 
 
 def _default(path: str, index: int) -> float:

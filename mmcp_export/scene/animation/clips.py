@@ -1,7 +1,7 @@
 """Play a named action so that it depends on its own keys alone."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 import bpy
 from bpy.types import Action, FCurve, Object
@@ -9,15 +9,7 @@ from bpy.types import Action, FCurve, Object
 from ...findings import refusal
 from .. import temporary
 from . import actions
-
-_POSE = {
-    "location": (0, 0, 0),
-    "rotation_euler": (0, 0, 0),
-    "rotation_quaternion": (1, 0, 0, 0),
-    "rotation_axis_angle": (0, 0, 1, 0),
-    "scale": (1, 1, 1),
-}
-_POSE_ENDINGS = tuple(f'"].{name}' for name in _POSE)
+from .animated_property import properties_at
 
 
 def armatures_behind(rig: Object) -> list[Object]:
@@ -102,7 +94,9 @@ def _is_anothers(action: Action, rig: Object) -> bool:
 def _at_rest(obj: Object) -> Iterator[None]:
     """Undo whatever any action has left on the object, which depends on what was last looked at."""
     bones = obj.pose.bones if obj.pose else ()
-    posed = [(b, n, v) for b in bones for n, v in _POSE.items() if getattr(b, n)[:] != v]
+    posed = [
+        (b, n, v) for b in bones for n, v in actions.REST_POSE.items() if getattr(b, n)[:] != v
+    ]
     beyond = {
         action: own
         for action in (bpy.data.actions if obj.pose else ())
@@ -117,19 +111,17 @@ def _at_rest(obj: Object) -> Iterator[None]:
             stack.callback(setattr, bone, name, getattr(bone, name)[:])
             setattr(bone, name, value)
         # A switch goes back to its default, and anything else to its first key.
-        first = {(c.data_path, c.array_index): c.evaluate(c.range()[0]) for c in reversed(curves)}
-        for channel, value in temporary.channels(obj, curves):
-            neutral = channel.default()
-            with suppress(AttributeError, TypeError):
-                channel.set(
-                    temporary.like(value, channel.path, first) if neutral is None else neutral
-                )
+        first: dict[str, dict[int, float]] = {}
+        for curve in reversed(curves):
+            values = first.setdefault(curve.data_path, {})
+            values[curve.array_index] = curve.evaluate(curve.range()[0])
+        for found in properties_at(obj, first):
+            if found.is_custom and found.default() is not None:
+                found.set(found.default())
+            elif not isinstance(found.get(), str):
+                found.set_numbers(first[found.path])
         yield
 
 
 def _not_poses(curves: list[FCurve]) -> list[FCurve]:
-    return [
-        curve
-        for curve in curves
-        if not (path := curve.data_path).endswith(_POSE_ENDINGS) or ".constraints[" in path
-    ]
+    return [curve for curve in curves if not actions.is_pose_path(curve.data_path)]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Action, Bone, FCurveKeyframePoints, Object, PoseBone
+from bpy.types import Action, Bone, FCurve, Object, PoseBone
 from mathutils import Matrix
 
 from ...anatomy.bones import Bones
@@ -14,9 +14,9 @@ from ...geometry.rotations import Array, length
 from ...geometry.tree import NONE
 from ...motion.fewer_keys import Fit
 from ..armature import data_of
-from . import actions
+from . import actions, curve_keys
 
-_LINEAR, _FREE = 1, 0
+OBJECT_GROUP = "Object Transforms"
 _OBJECT_CHANNELS = (
     "location",
     "rotation_euler",
@@ -35,44 +35,62 @@ class Channel(NamedTuple):
     """Fewer keys than frames."""
 
 
-def new_action(name: str, owner: Object, frames: Array, channels: list[Channel]) -> Action:
+def empty_action(name: str, owner: Object) -> Action:
     action = bpy.data.actions.new(name)
-    holder: Any = action
     if actions.SLOTTED:
+        # Exporters switch actions, and Blender then picks the slot that is named as the last one.
+        last = getattr(owner.animation_data, "last_slot_identifier", "")[2:]
         strip: Any = action.layers.new("Layer").strips.new(type="KEYFRAME")
-        holder = strip.channelbag(action.slots.new("OBJECT", owner.name), ensure=True)
-    groups = {group: holder.groups.new(group) for group in dict.fromkeys(c.group for c in channels)}
-    for group, path, values, fit in channels:
-        rows = fit.rows if fit else np.arange(len(values))
-        for index in np.flatnonzero(~np.isnan(values[0])).tolist():
-            curve = holder.fcurves.new(path, index=index)
-            curve.group, points = groups[group], curve.keyframe_points
-            keys = np.column_stack([frames[rows], values[rows, index]]).astype(np.float32)
-            points.add(len(keys))
-            points.foreach_set("co", keys.reshape(-1))
-            if fit:
-                _set_handles(points, keys, fit.before[:, index], fit.after[:, index])
-            else:
-                points.foreach_set("interpolation", np.full(len(keys), _LINEAR, np.int32))
-            curve.update()
+        strip.channelbag(action.slots.new("OBJECT", last or owner.name), ensure=True)
     return action
 
 
-def _set_handles(points: FCurveKeyframePoints, keys: Array, before: Array, after: Array) -> None:
-    thirds = np.diff(keys[:, 0], prepend=keys[0, 0] - 1, append=keys[-1, 0] + 1) / 3
-    for side, times, values in (("left", -thirds[:-1], before), ("right", thirds[1:], after)):
-        points.foreach_set(f"handle_{side}_type", np.full(len(keys), _FREE, np.int32))
-        handles = np.column_stack([keys[:, 0] + times, values]).astype(np.float32)
-        points.foreach_set(f"handle_{side}", handles.reshape(-1))
+def new_curve(action: Action, path: str, index: int, group: str = "") -> FCurve:
+    """In an action that `empty_action` has made."""
+    holder: Any = action
+    if actions.SLOTTED:
+        holder = holder.layers[0].strips[0].channelbag(action.slots[0], ensure=True)
+    group = group or group_of(path)
+    curve: FCurve = holder.fcurves.new(path, index=index)
+    curve.group = holder.groups.get(group) or holder.groups.new(group)
+    return curve
 
 
-def assign(owner: Object, action: Action) -> None:
-    """Make one of our own actions the one that plays."""
+def group_of(path: str) -> str:
+    return actions.bone_of(path) or OBJECT_GROUP
+
+
+def new_action(
+    name: str, owner: Object, times: Array, channels: list[Channel], *, generated: bool = True
+) -> Action:
+    """`times` are the action's own, one for each row. `generated` marks the keys as a tool's."""
+    action = empty_action(name, owner)
+    for group, path, values, fit in channels:
+        for index in np.flatnonzero(~np.isnan(values[0])).tolist():
+            curve = new_curve(action, path, index, group)
+            if fit:
+                curve_keys.write(curve, curve_keys.bezier(times, values, fit, index))
+            else:
+                _write_linear(curve, times[: len(values)], values[:, index], generated)
+    return action
+
+
+def _write_linear(curve: FCurve, times: Array, values: Array, generated: bool) -> None:
+    points = curve.keyframe_points
+    points.add(len(times))
+    points.foreach_set("co", np.column_stack([times, values]).astype(np.float32).reshape(-1))
+    points.foreach_set("interpolation", np.full(len(times), curve_keys.LINEAR, np.int32))
+    if generated:
+        points.foreach_set("type", np.full(len(times), curve_keys.GENERATED, np.int32))
+    curve.update()
+
+
+def assign(owner: Object, action: Action | None, slot: str = "") -> None:
     data = owner.animation_data or owner.animation_data_create()
     assert data
     data.action = action
-    if actions.SLOTTED:
-        data.action_slot = actions.first_slot(action)
+    if action and actions.SLOTTED:
+        data.action_slot = actions.slot_for(action, owner, slot)
 
 
 def object_paths(rig: Object) -> list[str]:
@@ -82,7 +100,7 @@ def object_paths(rig: Object) -> list[str]:
 
 
 def pose_channels(
-    rig: Object, bones: Bones, wanted: list[int], turns: Array, heads: Array
+    rig: Object, bones: Bones, wanted: list[int], turns: Array, heads: Array, animated: set[str]
 ) -> list[Channel]:
     """The channels that pose the `wanted` bones, of which the first is the root.
 
@@ -113,7 +131,6 @@ def pose_channels(
     slide = rotations.rotate(undo, all_heads[:, order] - all_heads[:, parents])
     slide -= rest_heads[order] - rest_heads[parents]
     local = rotations.continuous(rotations.multiply(undo, all_turns[:, order]))
-    animated = {curve.data_path for curve in actions.all_curves(rig)}
     channels: list[Channel] = []
     for column, (bone, axes) in enumerate(zip(order, rotations.to_matrix(own_axes), strict=True)):
         places, turn = slide[:, column] @ axes, local[:, column]
@@ -163,12 +180,28 @@ def bone_channels(
         yield Channel(bone.name, f"{start}.scale", np.ones((1, 3)))
 
 
+def rotation_property(mode: str) -> str:
+    names = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+    return names.get(mode, "rotation_euler")
+
+
 def in_mode(mode: str, turns: Array) -> tuple[str, Array]:
     """Quaternions with w first, as the property and the values of a rotation mode."""
     if mode == "QUATERNION":
         return "rotation_quaternion", turns
     if mode == "AXIS_ANGLE":
-        sine = length(turns[:, 1:])
-        axes = np.where(sine[:, None] > 1e-9, rotations.unit(turns[:, 1:]), (0, 1, 0))
-        return "rotation_axis_angle", np.column_stack([2 * np.arctan2(sine, turns[:, 0]), axes])
+        return "rotation_axis_angle", _axis_angle(turns)
     return "rotation_euler", rotations.to_euler(turns[:, [1, 2, 3, 0]], mode)
+
+
+def _axis_angle(turns: Array) -> Array:
+    """The axis keeps its side and the angle runs on, so that a whole turn plays between frames."""
+    known = np.flatnonzero(length(turns[:, 1:]) > 1e-6)
+    if not len(known):
+        return np.tile([0.0, 0, 1, 0], (len(turns), 1))
+    axes = rotations.unit(turns[known, 1:])
+    flips = np.sum(axes[1:] * axes[:-1], axis=1) < 0
+    axes[1:] *= np.cumprod(np.where(flips, -1, 1))[:, None]
+    axes = axes[np.minimum(np.searchsorted(known, np.arange(len(turns))), len(known) - 1)]
+    halves = np.arctan2(np.sum(turns[:, 1:] * axes, axis=1), turns[:, 0])
+    return np.column_stack([np.unwrap(2 * halves), axes])

@@ -9,12 +9,12 @@ import bpy
 from bpy.types import Object, Scene
 
 from ...findings import Finding, listed, warning
-from .. import lookup, takes
-from . import actions
+from .. import lookup
+from ..takes import review
+from . import actions, keying
 from .animated_values import transforms_at
 
 _NOISE = 1e-4
-_ROTATIONS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def _changes_of(obj: Object, frame: float) -> Iterator[Change]:
             if differs and path not in driven:
                 head, _, name = path.rpartition(".")
                 owner: Any = obj.path_resolve(head) if head else obj
-                mode = _ROTATIONS.get(getattr(owner, "rotation_mode", ""), "rotation_euler")
+                mode = keying.rotation_property(getattr(owner, "rotation_mode", ""))
                 if "rotation" not in name or name.endswith(mode):
                     yield Change(obj.name_full, owner.name if head else None, path, value)
 
@@ -71,7 +71,7 @@ def key(found: list[Change]) -> None:
     """On the current frame, in the user's own action."""
     for name in dict.fromkeys(change.owner for change in found):
         obj: Object = lookup.by_name(bpy.data.objects, name)
-        with takes.own_animation(obj):
+        with review.own_animation(obj):
             for change in (change for change in found if change.owner == name):
                 obj.path_resolve(change.path)[:] = change.value
-                obj.keyframe_insert(change.path, group=change.bone or "Object Transforms")
+                obj.keyframe_insert(change.path, group=change.bone or keying.OBJECT_GROUP)

@@ -15,10 +15,12 @@ from ...findings import Finding, listed, warning
 from ...geometry.rotations import Array
 from .. import armature, lookup, temporary
 from ..animation import actions, clips
+from ..animation.animated_property import AnimatedProperty
 from . import scratch
 from .slices import Slices, new_reading
 
 Progress = Callable[[float], None]
+_OUR_MODULES = __name__.rpartition(".scene.")[0] + "."
 _SIMULATIONS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
 
 
@@ -97,10 +99,12 @@ class Evaluator:
     def values(self, paths: Sequence[str], frames: Sequence[float]) -> list[Array]:
         """For each of the rig's properties, a row for each frame."""
         shown = (self.rig.evaluated_get(self._step(frame)) for frame in frames)
-        rows = [
-            [np.array(rig.path_resolve(path), float).reshape(-1) for path in paths] for rig in shown
-        ]
+        rows = [[AnimatedProperty(rig, path).numbers() for path in paths] for rig in shown]
         return [np.array(column) for column in zip(*rows, strict=True)]
+
+    def basis(self, frame: float) -> Array:
+        """The rig's own matrix, without its parent and its constraints."""
+        return np.array(self.rig.evaluated_get(self._step(frame)).matrix_basis)
 
     @property
     def needs_the_scene(self) -> bool:
@@ -206,7 +210,8 @@ def _may_move(obj: Object | None) -> bool:
 
 def _has_handlers() -> bool:
     """A frame-change handler may move the rig, and expects to be given the user's scene."""
-    return bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
+    handlers = (*bpy.app.handlers.frame_change_pre, *bpy.app.handlers.frame_change_post)
+    return any(not getattr(each, "__module__", "").startswith(_OUR_MODULES) for each in handlers)
 
 
 def _needs_python(driver: Driver) -> bool:

@@ -25,13 +25,14 @@ class KeyEvaluator:
     def basis(self, channels: list[keying.Channel], frames: Array) -> Array:
         """The object's own matrix on the first of the frames."""
         with self._playing(channels, frames):
-            (rows,) = self.evaluator.values(["matrix_basis"], frames.tolist())
-        return rows[:1].reshape(4, 4)
+            return self.evaluator.basis(float(frames[0]))
 
     @contextmanager
     def _playing(self, channels: list[keying.Channel], frames: Array) -> Iterator[None]:
         rig = self.evaluator.rig
-        action = keying.new_action(".MMCP trial keys", rig, frames / self._stretch, channels)
+        action = keying.new_action(
+            ".MMCP trial keys", rig, frames / self._stretch, channels, generated=False
+        )
         try:
             with temporary.playing(rig, action):
                 yield

@@ -7,6 +7,7 @@ Files hold these by property name and enum number. Neither may change, and neith
 from __future__ import annotations
 
 import atexit
+import uuid
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -18,16 +19,22 @@ from ...anatomy.roles import ROLES
 from . import choices
 from .declaring import Entries, declared, props
 
-VERSION = 2
+VERSION = 3
+_LISTS = ("blocks", "waypoints", "pins", "leaders", "takes")
 take_listeners: list[Callable[[Object, int], None]] = []
 """Each is called with the rig and the index when a take is chosen in its list."""
 
 
-def _stamp(group: PropertyGroup, _context: Context) -> None:
+def stamp(group: PropertyGroup) -> None:
+    """Bring the settings that hold this group up to the present format."""
     stored = settings_of(owner_of(group))
-    if stored.version < VERSION:
-        stored.height_of_skeleton = stored.version == 1 and stored.height > 0
-        stored.version = VERSION
+    if stored.version == 1:
+        stored.height_of_skeleton = stored.height > 0
+    stored.version = max(stored.version, VERSION)
+
+
+def _stamp(group: PropertyGroup, _context: Context) -> None:
+    stamp(group)
 
 
 def _height_set(stored: Stored, context: Context) -> None:
@@ -75,6 +82,11 @@ def _list(name: str, description: str, kind: type) -> Any:
     return _declare(props.CollectionProperty, name, description, type=kind)
 
 
+def _entry_name() -> Any:
+    """Blender's own `name` cannot be set on a library override."""
+    return _declare(props.StringProperty, "Name", "What tells this entry apart", update=None)
+
+
 def _bone_names(group: PropertyGroup, _context: Context, _typed: str) -> list[str]:
     return list(cast(Armature, owner_of(group).data).bones.keys())
 
@@ -93,6 +105,7 @@ class MMCP_PG_roles(PropertyGroup):
 
 @declared
 class MMCP_PG_block(PropertyGroup):
+    name: str = _entry_name()
     kind: str = _choice("Kind", "How this block says what happens", choices.KINDS)
     text: str = _text("Prompt", "What happens, in words")
     language: str = _text(
@@ -119,12 +132,14 @@ class MMCP_PG_block(PropertyGroup):
 
 @declared
 class MMCP_PG_waypoint(PropertyGroup):
+    name: str = _entry_name()
     target: Object | None = _link("Object", "The object that marks the place", Object)
     frame: int = _whole("Frame", "The frame on which the character is there", default=1)
 
 
 @declared
 class MMCP_PG_pin(PropertyGroup):
+    name: str = _entry_name()
     bone: str = _text("Bone", "The bone whose head follows the object")
     target: Object | None = _link("Object", "The object to follow", Object)
     start: int = _whole("Start", "The first frame of the pin", default=1)
@@ -133,6 +148,7 @@ class MMCP_PG_pin(PropertyGroup):
 
 @declared
 class MMCP_PG_leader(PropertyGroup):
+    name: str = _entry_name()
     joint: str = _text("Joint", "A joint of the model's skeleton")
     bone: str = _text("Bone", "The bone that this joint follows")
 
@@ -149,10 +165,12 @@ def _take_chosen(stored: Stored, _context: Context) -> None:
 
 @declared
 class MMCP_PG_take(PropertyGroup):
+    name: str = _entry_name()
     action: Action | None = _quiet(props.PointerProperty, "Action", "The motion", type=Action)
     prompt: str = _quiet(props.StringProperty, "Prompt", "What was asked for")
     seed: str = _quiet(props.StringProperty, "Seed", "The seed that was sent, if any")
     request: str = _quiet(props.StringProperty, "Request", "The request that was sent, as JSON")
+    findings: str = _quiet(props.StringProperty, "Findings", "What was found in it, as JSON")
 
 
 @declared
@@ -284,6 +302,9 @@ class MMCP_PG_settings(PropertyGroup):
         default=True,
     )
     blend: int = _whole("Blend", "Frames at each end over which a take eases in and out", min=0)
+    follow_parent: bool = _flag(
+        "Relative to Parent", "Play a take on whatever carries the armature, such as a boat"
+    )
     takes: Entries[MMCP_PG_take] = _list("Takes", "The takes under review", MMCP_PG_take)
     takes_index: int = _quiet(props.IntProperty, "Take", "The take that plays", update=_take_chosen)
     review: str = _quiet(props.StringProperty, "Review", "How to put the animation back, as JSON")
@@ -328,14 +349,27 @@ def declare() -> None:
 
 @persistent  # type: ignore[untyped-decorator]
 def _before_save(*_: object) -> None:
-    """Blender 5 loses an override's settings if the linked rig has none to compare them with."""
-    for rig in (obj for obj in bpy.data.objects if obj.type == "ARMATURE"):
+    for rig in (obj for obj in bpy.data.objects if obj.type == "ARMATURE" and not obj.library):
+        if rig.is_property_set("mmcp"):
+            _name_entries(rig)
         if (override := rig.override_library) and override.reference:
+            # Blender 5 loses the settings if the linked rig has none to compare them with.
             # Reading a group makes it, in memory alone.
             settings_of(cast(Object, override.reference)).roles.id_data  # noqa: B018
             for whole in [p for p in override.properties if p.rna_path in ("mmcp", "mmcp.roles")]:
                 override.properties.remove(whole)
             override.operations_update()
+
+
+def _name_entries(rig: Object) -> None:
+    """An override stores each entry of a list by its name, and loses those that share one."""
+    reference = rig.override_library and rig.override_library.reference
+    for name in _LISTS:
+        linked = getattr(settings_of(cast(Object, reference)), name) if reference else ()
+        # Those that an earlier release left unnamed in the library must stay so, to be matched.
+        unnamed = [entry for entry in getattr(settings_of(rig), name) if not entry.name]
+        for entry in unnamed[sum(not entry.name for entry in linked) :]:
+            entry.name = uuid.uuid4().hex[:12]
 
 
 def register() -> None:

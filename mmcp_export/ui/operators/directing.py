@@ -9,17 +9,18 @@ from bpy.types import Context, Object
 
 from ...character.frame_range import frame_range_of
 from ...character.rest_pose import start_of
-from ...character.stored_settings import stored_settings
+from ...character.stored_settings import key_frames_of, stored_settings
 from ...export.preview import Glance
 from ...export.segments import marker_blocks
 from ...findings import refusal
 from ...geometry.axes import SWAP
 from ...geometry.heading import forward_of
 from ...geometry.rotations import Array
-from ...scene import armature, building, current, lookup, rates, takes
+from ...scene import armature, building, current, lookup, rates
 from ...scene.settings import block_edges
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import Stored, owner_of
+from ...scene.takes import review
 from ..cures import remove_entry
 from .editing import Edit, glance
 
@@ -247,12 +248,14 @@ class MMCP_OT_key_frame_toggle(Edit):
     bl_label = "Add This Frame"
 
     def edit(self, context: Context, stored: Stored) -> None:
-        frames = set(stored_settings(owner_of(stored)).key_frames) ^ {
-            current.scene(context).frame_current
-        }
+        frame, frames = current.scene(context).frame_current, set(key_frames_of(stored))
+        if stored.key_poses == "CHOSEN" and frame in frames:
+            frames.remove(frame)
+        else:
+            frames.add(frame)
         stored.key_frames = ", ".join(f"{frame:.10g}" for frame in sorted(frames))
         stored.key_poses = "CHOSEN" if frames else "NONE"
-        if takes.playing_action(owner_of(stored)):
+        if review.playing_action(owner_of(stored)):
             self.report(
                 {"WARNING"},
                 "Key poses come from your own animation. Keep the take first to use its poses",

@@ -8,10 +8,11 @@ from ...character.stored_settings import stored_settings
 from ...export.preview import Glance, unkeyed_changes
 from ...findings import Refusal
 from ...geometry.axes import nearest_axis
-from ...scene import current, takes
+from ...scene import current
 from ...scene.animation import unkeyed
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import Stored, owner_of, settings_of
+from ...scene.takes import review
 from .. import focus, results, session
 from ..widgets import Status
 
@@ -99,7 +100,7 @@ class MMCP_OT_key_changes(Edit):
     def edit(self, context: Context, stored: Stored) -> None:
         rig = owner_of(stored)
         unkeyed.key(unkeyed_changes(rig, current.scene(context), stored_settings(rig)))
-        if takes.playing_action(rig):
+        if review.playing_action(rig):
             self.report(
                 {"INFO"}, "Keyed in your own animation, which the take hides while it plays"
             )

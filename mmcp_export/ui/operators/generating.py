@@ -5,7 +5,7 @@ from collections.abc import Callable
 from bpy.types import Context, Object, Operator, OperatorProperties
 
 from ...findings import Refusal, refusal
-from ...scene import current
+from ...scene import current, followers
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import settings_of
 from .. import focus, jobs, preferences, results, session
@@ -89,7 +89,10 @@ class MMCP_OT_generate(Operator):
 def characters_for(context: Context, rig: Object) -> list[Object]:
     """The character in the sidebar, and the other selected ones that are not waiting already."""
     others = (each for each in focus.selected_rigs(context) if not jobs.job_of(each))
-    return list(dict.fromkeys([rig, *others]))
+    rigs = list(dict.fromkeys([rig, *others]))
+    if len(rigs) == 1:
+        return rigs
+    return [each for each in rigs if followers.leader_of(each) not in rigs] or rigs
 
 
 class MMCP_OT_fetch(Operator):

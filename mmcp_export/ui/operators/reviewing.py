@@ -3,15 +3,16 @@
 from pathlib import Path
 
 import bpy
-from bpy.types import Context, Event, Operator
+from bpy.types import Context, Event, Operator, OperatorProperties
 
 from ...findings import Refusal, listed, refusal
 from ...protocol.file_names import safe_name
 from ...protocol.files import write_text
 from ...protocol.request import SUFFIX
-from ...scene import current, takes
+from ...scene import current
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import MMCP_PG_take, Stored, owner_of, settings_of
+from ...scene.takes import keeping, polish, review
 from .. import focus, results
 from ..widgets import Status
 from .editing import Edit
@@ -39,17 +40,32 @@ class _OnTake(Edit):
         return chosen_take(context) is not None and super().poll(context)
 
 
+@declared
 class MMCP_OT_take_keep(_OnTake):
     """Make this take the character's own animation, and delete the other takes"""
 
     bl_idname = "mmcp.take_keep"
     bl_label = "Keep"
 
+    as_clip: bool = props.BoolProperty(
+        name="As Clip",
+        description="Keep the generated frames alone, and not the rest of the shot",
+        options={"SKIP_SAVE"},
+    )
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        what = "the generated frames alone" if getattr(properties, "as_clip", 0) else "this take"
+        return f"Keep {what} as a new action, and delete the other takes"
+
     def edit(self, context: Context, stored: Stored) -> None:
-        takes.play(rig := owner_of(stored), stored.takes_index)
-        if takes.playing(rig) != stored.takes_index:
+        rig, take = owner_of(stored), stored.takes[stored.takes_index]
+        if not (action := take.action):
             raise refusal("no-action", "The action of this take was deleted.", "Pick another.")
-        _tell_of(self, takes.keep(rig))
+        review.require_local(take)
+        review.play(rig, stored.takes_index)
+        _tell_of(self, keeping.keep(rig, as_clip=self.as_clip))
+        self.report({"INFO"}, keeping.note_on(rig, action).sentence)
 
 
 @declared
@@ -67,7 +83,7 @@ class MMCP_OT_take_discard(_OnTake):
     )
 
     def edit(self, context: Context, stored: Stored) -> None:
-        _tell_of(self, takes.discard(owner_of(stored), None if self.all else stored.takes_index))
+        _tell_of(self, review.discard(owner_of(stored), None if self.all else stored.takes_index))
 
 
 @declared
@@ -111,4 +127,42 @@ class MMCP_OT_take_save_request(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (MMCP_OT_take_keep, MMCP_OT_take_discard, MMCP_OT_take_save_request)
+class MMCP_OT_polish_add(Edit):
+    """Add a Combine layer above the kept take, on which a key adjusts the motion around it"""
+
+    bl_idname = "mmcp.polish_add"
+    bl_label = "Add Polish Layer"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        cls.poll_message_set("Keep a take first")
+        rig = focus.active_rig(context)
+        return bool(rig and polish.kept_take(rig)) and super().poll(context)
+
+    def edit(self, context: Context, stored: Stored) -> None:
+        polish.add_layer(owner_of(stored), current.scene(context))
+
+
+class MMCP_OT_polish_merge(Edit):
+    """Bake the polish layer into its take, so that they are exported as one clip"""
+
+    bl_idname = "mmcp.polish_merge"
+    bl_label = "Merge Polish Layer"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        cls.poll_message_set("No polish layer lies over a single take")
+        rig = focus.active_rig(context)
+        return bool(rig and polish.polished_track(rig)) and super().poll(context)
+
+    def edit(self, context: Context, stored: Stored) -> None:
+        polish.merge_layer(owner_of(stored), current.scene(context))
+
+
+CLASSES = (
+    MMCP_OT_take_keep,
+    MMCP_OT_take_discard,
+    MMCP_OT_take_save_request,
+    MMCP_OT_polish_add,
+    MMCP_OT_polish_merge,
+)

@@ -5,6 +5,7 @@ from . import character, main, model, review, shot
 
 CLASSES = (
     MMCP_UL_entries,
+    review.MMCP_UL_takes,
     main.MMCP_PT_main,
     review.MMCP_PT_takes,
     review.MMCP_PT_findings,

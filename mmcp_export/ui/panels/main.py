@@ -8,11 +8,12 @@ from ...character.frame_range import FrameRange, frame_range_of
 from ...character.root_readout import facing_words
 from ...export.preview import Glance
 from ...findings import Refusal
-from ...scene import current, takes
+from ...scene import current
 from ...scene.animation import unkeyed
 from ...scene.armature import data_of
 from ...scene.settings import block_edges
 from ...scene.settings.properties import Stored, owner_of, settings_of
+from ...scene.takes import review
 from .. import focus, jobs, preferences, results, session, sliced_work
 from ..labels import with_labels
 from ..operators.generating import characters_for
@@ -98,7 +99,7 @@ def _agreement(
         details = unkeyed.finding_on(changes, rig, scene).sentence
         row = status_line(box, "Not keyed", "ERROR", details, alert=True)
         row.operator("mmcp.key_changes")
-    elif takes.playing(rig) is not None:
+    elif review.playing(rig) is not None:
         details = "Until you keep it, requests come from your own animation, and not from the take."
         status_line(box, "This is a take", "PLAY", details)
     elif data_of(rig).pose_position == "REST" or rig.mode == "EDIT" or now.settings.action:

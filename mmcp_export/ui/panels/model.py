@@ -92,4 +92,6 @@ class MMCP_PT_landing(Section):
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         for name in ("root_motion", "plant_feet", "blend"):
             layout.prop(stored, name)
+        if owner_of(stored).parent or owner_of(stored).constraints or stored.follow_parent:
+            layout.prop(stored, "follow_parent")
         number(layout, stored, "keyframe_budget", "Key Every Frame", _USUAL_TOLERANCE)

@@ -1,11 +1,13 @@
 """What came of the last press of a button: takes, and findings."""
 
 from collections import Counter
+from typing import Any
 
-from bpy.types import Context, UILayout
+from bpy.types import Context, UILayout, UIList
 
 from ...findings import Finding, printable
 from ...scene.settings.properties import Stored, owner_of, settings_of
+from ...scene.takes import keeping, polish, review
 from .. import cures, focus, results, session
 from ..labels import label_of, with_labels
 from ..widgets import ICONS, Icon, layout_of, paragraph
@@ -15,6 +17,33 @@ _MOST_FINDINGS = 30
 _NOUNS = {"error": "error", "warning": "warning", "info": "note"}
 
 
+class MMCP_UL_takes(UIList):
+    def draw_item(
+        self,
+        context: Context,
+        layout: UILayout,
+        data: Any,
+        item: Any,
+        icon: Any,
+        active_data: Any,
+        active_property: Any,
+        index: Any,
+        flt_flag: Any,
+    ) -> None:
+        if not item.action:
+            layout.label(text="Deleted", icon="ERROR")
+            return
+        plays = review.playing(item.id_data) == index
+        row = layout.row(align=True)
+        row.prop(item.action, "name", text="", emboss=False, icon="PLAY" if plays else "BLANK1")
+        side = row.row(align=True)
+        side.alignment, side.active = "RIGHT", False
+        if item.seed:
+            side.label(text=f"seed {item.seed}", translate=False)
+        if any(finding.severity != "info" for finding in review.findings_of(item)):
+            side.label(icon="ERROR")
+
+
 class MMCP_PT_takes(Section):
     bl_label = "Takes"
     bl_options = set()
@@ -22,21 +51,31 @@ class MMCP_PT_takes(Section):
     @classmethod
     def poll(cls, context: Context) -> bool:
         rig = focus.active_rig(context)
-        return bool(rig and settings_of(rig).takes)
+        return bool(
+            rig and (settings_of(rig).takes or polish.kept_take(rig) or polish.polished_track(rig))
+        )
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        rig = owner_of(stored)
+        if not stored.takes:
+            layout.operator(
+                "mmcp.polish_merge" if polish.polished_track(rig) else "mmcp.polish_add"
+            )
+            return
         row = layout.row()
-        row.template_list(
-            "MMCP_UL_entries", "takes", stored, "takes", stored, "takes_index", rows=3
-        )
+        row.template_list("MMCP_UL_takes", "", stored, "takes", stored, "takes_index", rows=3)
         buttons = row.column(align=True)
         buttons.operator("mmcp.take_discard", text="", icon="REMOVE").all = False
         buttons.operator("mmcp.take_save_request", text="", icon="EXPORT")
         row = layout.row(align=True)
         row.scale_y = 1.2
-        row.operator("mmcp.take_keep", icon="CHECKMARK")
+        if (take := review.playing_action(rig)) and keeping.has_two_ways(rig, take):
+            row.operator("mmcp.take_keep", text="Keep in Shot")
+            row.operator("mmcp.take_keep", text="Keep as Clip").as_clip = True
+        else:
+            row.operator("mmcp.take_keep", icon="CHECKMARK")
         text = "Discard All" if len(stored.takes) > 1 else "Discard"
-        row.operator("mmcp.take_discard", text=text, icon="TRASH")
+        layout.operator("mmcp.take_discard", text=text, icon="TRASH")
 
 
 def counted(findings: list[Finding]) -> str:

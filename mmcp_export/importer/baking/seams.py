@@ -1,0 +1,68 @@
+"""Join a take's channels to what plays before and after it."""
+
+import numpy as np
+
+from ...findings import refusal
+from ...geometry.rotations import Array, unit
+from ...motion.curves import ease
+from ...scene.animation.keying import Channel
+from ...scene.evaluation.evaluator import Evaluator
+
+_NOT_BLENDED = ("mute", "enabled", "rotation_mode")
+
+
+def joined(
+    evaluator: Evaluator, window: tuple[int, int], fade: int, frames: Array, channels: list[Channel]
+) -> tuple[Array, list[Channel]]:
+    """The frames of the `window`, going on from what plays on the `frames` just outside it."""
+    inside = (frames >= window[0]) & (frames <= window[1])
+    if not inside.any():
+        raise refusal("bad-answer", "The answer is too short to reach the frames asked for.")
+    if edges := np.flatnonzero(~inside).tolist():
+        played = evaluator.values([channel.path for channel in channels], frames[edges].tolist())
+        pairs = zip(channels, played, strict=True)
+        channels = [_match_seam(c, values, edges, fade, len(frames)) for c, values in pairs]
+    cut = [c._replace(values=c.values[inside]) if len(c.values) > 1 else c for c in channels]
+    return frames[inside], cut
+
+
+def eased(
+    evaluator: Evaluator, blend: int, frames: Array, channels: list[Channel]
+) -> list[Channel]:
+    """Over `blend` frames at each end, the channels give way to what plays without them."""
+    from_an_end = np.minimum(np.arange(len(frames)), np.arange(len(frames))[::-1])
+    rows = np.flatnonzero(from_an_end < blend)
+    weights = 1 - ease((from_an_end[rows, None] + 1) / (blend + 1))
+    played = evaluator.values([channel.path for channel in channels], frames[rows].tolist())
+    found = []
+    for channel, under in zip(channels, played, strict=True):
+        values = _on_every_frame(channel, len(frames))
+        if not channel.path.endswith(_NOT_BLENDED):
+            values[rows] += weights * (_nearest(channel.path, under, values[rows]) - values[rows])
+        found.append(channel._replace(values=values))
+    return found
+
+
+def _match_seam(channel: Channel, under: Array, rows: list[int], fade: int, count: int) -> Channel:
+    """A model meets a pose only roughly. What it misses `under` by on these rows is faded in."""
+    if channel.path.endswith(_NOT_BLENDED):
+        return channel
+    values = _on_every_frame(channel, count)
+    misses = _nearest(channel.path, under, values[rows]) - values[rows]
+    for row, miss in zip(rows, misses, strict=True):
+        way = abs(np.arange(count) - row) / max(min(fade + 1, count - 1), 1)
+        values += (1 - ease(way))[:, None] * miss
+    return channel._replace(values=values)
+
+
+def _on_every_frame(channel: Channel, count: int) -> Array:
+    return np.array(np.broadcast_to(channel.values, (count, channel.values.shape[1])))
+
+
+def _nearest(path: str, under: Array, values: Array) -> Array:
+    """The same turns as `under`, written as near to `values` as can be."""
+    if path.endswith("rotation_quaternion"):
+        return unit(under) * np.where(np.sum(under * values, axis=1, keepdims=True) < 0, -1, 1)
+    if path.endswith("rotation_euler"):
+        return np.asarray(under + np.round((values - under) / (2 * np.pi)) * 2 * np.pi)
+    return under
