@@ -97,7 +97,8 @@ class BodyPlan:
         chest = (
             trunk.find_chest(branches, self.hips, legs, arms, up) if self.kind == "biped" else top
         )
-        return chest, trunk.find_head(branches, top, away, taken)
+        head = trunk.find_head(branches, top, away, taken)
+        return chest, trunk.under_the_crown(branches, head, top, up)
 
     def facing(self) -> Facing:
         if not self.legs:

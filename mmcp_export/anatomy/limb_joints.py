@@ -16,6 +16,8 @@ from .named_limbs import LEG, named_in
 
 _MOST_JOINTS = 12
 _UNFIT = 99.0
+_STRAIGHT = 0.985
+_LIMB_WORDS = frozenset({"arm", "upper_arm", "leg", "thigh"})
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,20 @@ def limb_of(
     total = np.where(choices.sound, sum(costs.values()), _UNFIT)
     best = int(total.argmin())
     upper, lower, end = ([*choices.chain, NONE][index] for index in choices.triples[best])
+    upper = _first_half(branches, chain, upper, lower, end) if middle is not None else upper
     return Limb(chain, upper, lower, end, float(total[best] - costs["all_named_so"][best]))
+
+
+def _first_half(branches: Branches, chain: list[int], upper: int, lower: int, end: int) -> int:
+    """A name may have picked the second half of a long bone. The first lies on its line."""
+    bones, heads = branches.bones, branches.bones.heads
+    if upper == chain[0] or end == NONE:
+        return upper
+    before, second = chain[chain.index(upper) - 1], length(heads[end] - heads[lower])
+    is_limb = not bones.hints[before] & {"shoulder", "hips"} and bones.hints[before] & _LIMB_WORDS
+    straight = unit(heads[upper] - heads[before]) @ unit(heads[lower] - heads[upper]) > _STRAIGHT
+    unevenness = [abs(np.log(length(heads[lower] - heads[j]) / second)) for j in (before, upper)]
+    return before if is_limb and straight and unevenness[0] < unevenness[1] else upper
 
 
 class _Choices:

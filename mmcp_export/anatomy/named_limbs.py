@@ -1,5 +1,6 @@
 """The limbs that plain names spell out, such as LeftUpLeg, LeftLeg and LeftFoot."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from ..geometry.tree import NONE, Tree
@@ -28,7 +29,12 @@ def named_in(bones: Bones, chain: Sequence[int], parts: tuple[str, ...]) -> list
     if upper == NONE and lower != NONE:
         plain = [i for i in range(lower) if found[i] & vague_upper and "helper" not in found[i]]
         limb = [i for i in plain if found[i] & vague_lower and not found[i] & {"hips", "shoulder"}]
-        upper = limb[0] if limb else plain[-1] if plain and not found[lower] & vague_lower else NONE
+        if limb:
+            upper = limb[0]
+        elif plain and not found[lower] & vague_lower:
+            # A shoulder is the upper arm only if no other bone lies before the elbow.
+            between = range(plain[-1] + 1, lower)
+            upper = plain[-1] if all("helper" in found[i] for i in between) else NONE
     elif lower == NONE and upper != NONE:
         later = range(upper + 1, len(chain) if end == NONE else end)
         lower = next(
@@ -45,13 +51,29 @@ def relinked(bones: Bones, forest: Tree) -> Tree:
             above = above or _candidates(bones, forest, side, _VAGUE[line[0], line[1], line[2]][1])
             for part in line[1:]:
                 own = _candidates(bones, forest, side, {part})
+                if part == "shin" and not own and _candidates(bones, forest, side, {"thigh"}):
+                    own = [b for b in _candidates(bones, forest, side, {"leg"}) if b not in above]
+                # LeftForeArm is an arm too, and LeftUpLeg a leg.
+                above = [bone for bone in above if bone not in own]
                 kin = any(forest.common_ancestor(a, b) in (a, b) for a in above for b in own)
                 if own and above and not kin and (bones.weighted or len(own) == len(above) == 1):
                     hosts = forest.below(above[0])
                     nearest = bones.distances(bones.heads[own[0]], hosts).argmin()
                     forest = forest.moved({own[0]: hosts[int(nearest)]})
                 above = own or above
-    return forest
+    return _with_fingers_chained(bones, forest)
+
+
+def _with_fingers_chained(bones: Bones, forest: Tree) -> Tree:
+    """In a flat rig, Index2 goes below Index1 if neither has a parent."""
+    fingers = {bones.names[j]: j for j in forest.order if bones.hints[j] & {"finger", "hand"}}
+    moves = {}
+    for name, joint in fingers.items():
+        if match := re.fullmatch(r"(.*\D)(\d)(\D*)", name):
+            before = fingers.get(f"{match[1]}{int(match[2]) - 1}{match[3]}")
+            if before is not None and forest.parents[before] == forest.parents[joint] == NONE:
+                moves[joint] = before
+    return forest.moved(moves) if moves else forest
 
 
 def _candidates(bones: Bones, forest: Tree, side: int, wanted: set[str]) -> list[int]:

@@ -24,7 +24,7 @@ _WORDS = {
     "arm": "arm bras brazo 腕",
     "wing": "wing",
     "shoulder": "shoulder clavicle collar clavicule 肩",
-    "upper_arm": "upperarm uparm humerus oberarm",
+    "upper_arm": "upperarm uparm bicep biceps humerus oberarm",
     "forearm": "forearm lowerarm elbow radius avantbras coude unterarm antebrazo ひじ 肘",
     "hand": "hand wrist palm poignet mano 手首",
     "trimming": "hair hairstrand ponytail twintail bang skirt coat cape cloak ribbon ear breast "

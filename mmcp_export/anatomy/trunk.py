@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from ..geometry.rotations import Array, length, unit
 from ..geometry.tree import NONE
 from .chains import Branches
@@ -10,6 +12,8 @@ from .skin import REAL_SHARE
 
 # Shares of the legs' reach.
 _NEARER, _ABOVE_THE_SHOULDERS, _NEXT_TO_THE_HIPS = 0.02, 0.04, 0.5
+# Above this share of its height, a joint is on the skull and not under it.
+_CROWN = 0.7
 
 
 def find_hips(branches: Branches, legs: Limbs | None) -> int:
@@ -115,3 +119,15 @@ def find_head(branches: Branches, start: int, away: Array, taken: Collection[int
     if len(line) > 2 and branches.distance(*line[-2:]) > 1.3 * branches.distance(*line[-3:-1]):
         return line[-2]
     return line[-1]
+
+
+def under_the_crown(branches: Branches, head: int, chest: int, up: Array) -> int:
+    """A bone that sits on top of its parent's skin, and has less, is a hat or a tuft."""
+    bones, parent = branches.bones, branches.tree.parents[head] if head != NONE else NONE
+    if not bones.skin or parent in (NONE, chest) or not len(skull := bones.skin.on([parent])):
+        return head
+    levels = skull @ up
+    own = bones.skin.on(branches.tree.below(head))
+    is_on_top = bones.heads[head] @ up > levels.min() + _CROWN * np.ptp(levels)
+    is_smaller = not len(own) or np.ptp(own, axis=0).prod() < np.ptp(skull, axis=0).prod() / 2
+    return parent if is_on_top and is_smaller else head
