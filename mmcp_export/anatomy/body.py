@@ -13,11 +13,17 @@ from .feet import Foot, feet_of
 from .named_limbs import LEG
 from .proportions import Proportions
 from .roles import find_anatomy
+from .shape import Shape
+
+# A person's hips are at most this many times as high as the legs are long.
+_TALLEST = 1.11
 
 
 @dataclass(frozen=True)
 class Body(Proportions):
     """Proportions, with the feet that follow from them."""
+
+    shape: Shape | None = None
 
     @cached_property
     def feet(self) -> dict[str, Foot]:
@@ -35,6 +41,10 @@ class Body(Proportions):
         """How high the hip joints are when the body stands on straight legs."""
         ankles = [foot.height for foot in self.feet.values()]
         return self.limb_length(LEG) + (float(np.mean(ankles)) if ankles else 0.0)
+
+    def stride_height(self) -> float:
+        """The hip height that its steps are in proportion to. Tall boots make them no longer."""
+        return min(self.hip_height(), _TALLEST * self.limb_length(LEG))
 
 
 def body_of(figure: Figure) -> tuple[Body, Facing]:

@@ -49,7 +49,9 @@ def feet_of(body: Proportions) -> dict[str, Foot]:
     planted = min(sides, key=lambda side: ankles[side] @ body.up, default="")
     feet = {}
     for side in sides:
-        skin = body.skin.get(f"{side}_foot", np.zeros((0, 3))) - ankles[side]
+        skin = body.skin.get(f"{side}_foot", np.zeros((0, 3)))
+        # A foot bone may move nothing, and only mark where the shin ends.
+        skin = (skin if len(skin) > 3 else body.skin.get(f"{side}_shin", skin)) - ankles[side]
         pitch = pitches[planted] - pitches[side] if strides else 0.0
         if len(skin) > 3 and (leans or strides):
             pitch = _resting_pitch(rotations.rotate(turns[side], skin))
@@ -110,6 +112,6 @@ def _sole(body: Proportions, side: str, flat: Array, skin: Array, floor: float |
     depth = -points[:, 1].min() if floor is None else floor
     if len(skin) > 3:
         points = rotations.rotate(flat, skin)
-        depth = max(-points[:, 1].min(), 0.0)
+        depth = -points[:, 1].min()
     ends = points[[points[:, 2].argmin(), points[:, 2].argmax()]]
     return np.asarray(ends * (1, 0, 1) - (0, depth, 0))

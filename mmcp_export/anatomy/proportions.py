@@ -14,6 +14,8 @@ from .named_limbs import ARM, LEG, SIDES
 
 # Beyond this cosine, about 20 degrees, the rest pose leans, and the trunk says where up is.
 _UPRIGHT = 0.94
+# As a share of the thigh. A shin with no foot ends where its skin does, if that is further.
+_SHORTEST_SHIN = 0.3
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Proportions:
     vouched: bool = False
     """Whether the user or the file says that it is a humanoid."""
     skin: dict[str, Array] = field(default_factory=dict)
-    """The points of the mesh on each hand and foot, by role."""
+    """The points of the mesh on each hand, foot and shin, by role."""
     origin: float = 0.0
     """The height of the armature's own origin."""
 
@@ -66,7 +68,11 @@ class Proportions:
         first = places[lower] - places[upper]
         if end is not None:
             return first, places[end] - places[lower]
-        return first, unit(self.pointing.get(lower, first)) * length(first)
+        way = unit(self.pointing.get(lower, first))
+        reach = (self.skin.get(f"{side}_{parts[1]}", np.zeros((0, 3))) - places[lower]) @ way
+        if parts == LEG and reach.max(initial=0) > _SHORTEST_SHIN * length(first):
+            return first, way * reach.max()
+        return first, way * length(first)
 
     def limb_length(self, parts: tuple[str, ...]) -> float:
         return float(sum(length(np.array(self.long_bones(s, parts))).sum() for s in SIDES) / 2)

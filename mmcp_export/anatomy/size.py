@@ -11,8 +11,10 @@ from .roles import Anatomy
 
 # From the head's joint to the crown, as a share of the height below that joint.
 _SKULL = 0.13
-_PERSON = 1.72
+PERSON = 1.72
 _PEOPLE = 1.0, 2.4
+OWN_UNIT = "a unit of its own"
+"""For a body that is a person in none of `UNITS`. It is given the height of a `PERSON`."""
 UNITS = {
     "metres": 1.0,
     "decimetres": 0.1,
@@ -64,7 +66,7 @@ def skin_levels(bones: Bones, anatomy: Anatomy) -> tuple[float, float]:
 
 def unit_for(height: float) -> str | None:
     """The usual unit in which a body of this height is a person."""
-    best = min(UNITS, key=lambda unit: abs(np.log(height * UNITS[unit] / _PERSON)))
+    best = min(UNITS, key=lambda unit: abs(np.log(height * UNITS[unit] / PERSON)))
     return best if _PEOPLE[0] < height * UNITS[best] < _PEOPLE[1] else None
 
 

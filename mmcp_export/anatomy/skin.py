@@ -24,6 +24,15 @@ class Skin:
     bare: Mapping[str, Array] = field(default_factory=dict)
     """For each mesh that has some, the numbers of sampled vertices with next to no weight."""
 
+    seconds: Array = field(default_factory=lambda: np.zeros(0, int))
+    """The bone that has most of the rest of each point's weight, or else its owner."""
+    blends: Array = field(default_factory=lambda: np.zeros(0))
+    """The second bone's share of the two weights."""
+    shown: Array = field(default_factory=lambda: np.zeros(0, bool))
+    """Whether a point's mesh is on show, unlike a cage or a spare."""
+    borders: Array = field(default_factory=lambda: np.zeros((0, 2), int))
+    """In meshes that are not sampled, the pairs of points on an edge that have two owners."""
+
     def share(self, bones: Iterable[int]) -> float:
         return float(self.shares[list(bones)].sum())
 

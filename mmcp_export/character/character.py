@@ -10,6 +10,7 @@ from ..anatomy.body import Body
 from ..anatomy.bones import Bones
 from ..anatomy.named_limbs import ARM, LEG, SIDES
 from ..anatomy.roles import ROLES, Anatomy, find_anatomy, mirrored
+from ..anatomy.shape import Shape
 from ..findings import listed, refusal
 from ..geometry import rotations
 from ..geometry.axes import AXES, SWAP, Space, nearest_axis, space_for, usual_forward
@@ -65,9 +66,10 @@ class Character:
         self.unit = None
         """The unit that was picked for a file that has none."""
         if bones.unitless and not settings.is_sized and self.anatomy.kind == "biped":
-            self.unit = size.unit_for(self.height)
-        if height := settings.height or (self.unit and self.height * size.UNITS[self.unit]):
-            factor = size.UNITS[self.unit] if self.unit else height / self.height
+            self.unit = size.unit_for(self.height) or size.OWN_UNIT
+        metres = size.UNITS.get(self.unit or "", size.PERSON / self.height)
+        if height := settings.height or (self.height * metres if self.unit else None):
+            factor = metres if self.unit else height / self.height
             self.space = replace(self.space, metres=self.space.metres * factor)
             self.height = height
         placed = self.space.placed(world)
@@ -162,12 +164,13 @@ class Character:
             if NONE not in (upper, lower) and lower in joint_of and bones.aims_at(upper, lower):
                 pointing[joint_of[lower]] = placed @ bones.directions[lower]
         cast = {role: joint_of[bone] for role, bone in roles.items() if bone in joint_of}
+        cast.setdefault("hips", 0)  # If the hips are not sent, the root stands for them.
         cast = mirrored(cast) if rotations.determinant(placed) < 0 else cast
         skin = {
             role: bones.skin_on(tree.below(self.bone_indices[joint])) @ placed.T
             + placed_whole[:3, 3]
             for role, joint in cast.items()
-            if role.endswith(("hand", "foot"))
+            if role.endswith(("hand", "foot", "shin"))
         }
         forward, up = unit(placed @ self.anatomy.facing.forward), unit(placed @ self.own_up)
         return Body(
@@ -180,7 +183,24 @@ class Character:
             self.anatomy.vouched,
             skin,
             float(placed_whole[1, 3]),
+            self._shape(figure, placed_whole),
         )
+
+    def _shape(self, figure: Figure, placed: Array) -> Shape | None:
+        """The skin on show. A bone that is not sent counts as the joint that it hangs from."""
+        if (skin := self.bones.skin) is None:
+            return None
+        joints = np.full(len(self.bones.names) + 1, NONE)
+        joints[self.bone_indices] = range(len(self.bone_indices))
+        for bone in (bone for bone in self.bones.tree.order if joints[bone] == NONE):
+            parent = self.bones.parents[bone]
+            joints[bone] = NONE if parent == NONE else joints[parent]
+        pairs = joints[np.column_stack([skin.owners, skin.seconds])]
+        pairs[:, 1] = np.where(pairs[:, 1] == NONE, pairs[:, 0], pairs[:, 1])
+        kept = (pairs[:, 0] != NONE) & (skin.shown | ~skin.shown.any())
+        borders = (np.cumsum(kept) - 1)[skin.borders[kept[skin.borders].all(axis=1)]]
+        points = skin.points[kept] @ placed[:3, :3].T + placed[:3, 3]
+        return Shape(figure.positions, points, pairs[kept], skin.blends[kept], borders)
 
     def _height(self, world: Array) -> float:
         """From sole to crown at rest."""

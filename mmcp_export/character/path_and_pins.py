@@ -11,7 +11,7 @@ from ..findings import Finding, distance_text, info, refusal, warning
 from ..geometry.rotations import Array, length
 from ..geometry.routes import Route
 from ..geometry.tree import NONE
-from ..motion.planting import PinTarget
+from ..motion.pins import PinTarget
 from ..scene import lookup
 from ..scene.evaluation.evaluator import Evaluator
 from ..scene.meshes import curves

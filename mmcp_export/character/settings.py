@@ -80,6 +80,8 @@ class Settings:
 
     root_motion: Literal["auto", "hips", "root", "object", "inplace"] = "auto"
     plant_feet: bool = True
+    arm_space: float = 0.0
+    hands: Literal["relaxed", "fist", "asis"] = "relaxed"
     blend: int = 0
     follow_parent: bool = False
 

@@ -116,6 +116,13 @@ def _take(group: _ArgumentGroup) -> None:
     kinds = ("auto", "hips", "root", "object", "in-place")
     add("--root-motion", choices=kinds, help="what carries the travel")
     add("--plant-feet", action=BooleanOptionalAction, help="keep standing feet still (default)")
+    add(
+        "--arm-space",
+        type=between(-45, 45),
+        metavar="DEGREES",
+        help="spread the arms more, or less",
+    )
+    add("--hands", choices=("relaxed", "fist", "as-is"), help="fingers that nothing animates")
     add("--blend", type=between(0, 10_000, int), metavar="N", help="ease in and out over N frames")
     add("--follow-parent", action=BooleanOptionalAction, help="play it on the armature's parent")
     add("--name", type=values.words, metavar="NAME", help="the take's name")

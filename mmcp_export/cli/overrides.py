@@ -46,8 +46,8 @@ def overrides_of(args: Namespace, capabilities: Any = None) -> dict[str, Any]:
         changes["key_poses"] = "keyed" if args.key_poses else "none"
     if "key_frames" in given:
         changes["key_poses"] = "chosen"
-    if "root_motion" in given:
-        changes["root_motion"] = args.root_motion.replace("-", "")
+    for name in {"root_motion", "hands"} & given.keys():
+        changes[name] = given[name].replace("-", "")
     if "pin" in given:
         changes["pins"] = tuple(args.pin)
     if capabilities is not None:

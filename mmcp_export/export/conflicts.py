@@ -10,7 +10,7 @@ from ..character.character import Character
 from ..character.frame_range import FrameRange
 from ..findings import Finding, distance_text, warning
 from ..geometry.rotations import Array, length
-from ..motion.planting import PinTarget
+from ..motion.pins import PinTarget
 from .key_frames import headings_of
 from .shot import Shot
 

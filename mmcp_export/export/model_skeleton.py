@@ -6,8 +6,8 @@ from ..character.mapping import retarget_between
 from ..findings import Finding, info, refusal
 from ..geometry.kinematics import joint_positions
 from ..geometry.tree import NONE
+from ..motion.pins import PinTarget
 from ..motion.placing import Placement
-from ..motion.planting import PinTarget
 from ..motion.retarget import Retarget
 from ..protocol.capabilities import Model
 from ..protocol.quirks import quirks_of

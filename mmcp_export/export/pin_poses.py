@@ -16,8 +16,8 @@ from ..geometry.heading import heading_of
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
 from ..motion.curves import motion_between
+from ..motion.pins import PinTarget
 from ..motion.placing import Placement
-from ..motion.planting import PinTarget
 from ..motion.thinning import telling_frames
 from ..motion.two_bone_ik import Limb, limb_ending_in
 from .shot import Keys, Shot

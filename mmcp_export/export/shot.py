@@ -8,7 +8,7 @@ from ..character.placement import Start
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..motion.planting import PinTarget
+from ..motion.pins import PinTarget
 from ..protocol.request import JsonObject, Skeleton
 
 

@@ -169,6 +169,12 @@ def slerp(a: Array, b: Array, shares: Array) -> Array:
     return multiply(a, about(step[..., :3], angle * shares))
 
 
+def steps(quaternions: Array) -> Array:
+    """Radians from each turn to the next along the first axis. The first row is 0."""
+    before = np.concatenate([quaternions[:1], quaternions[:-1]])
+    return np.asarray(2 * np.arccos(np.minimum(abs(np.sum(quaternions * before, axis=-1)), 1)))
+
+
 def angle_about(axis: Array, start: Array, end: Array) -> Array:
     """Radians about a unit `axis`, from where `start` points to where `end` does."""
     along = np.sum(start * axis, axis=-1) * np.sum(end * axis, axis=-1)

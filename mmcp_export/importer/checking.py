@@ -8,17 +8,19 @@ from bpy.types import Object
 
 from ..findings import Finding, distance_text, info, listed, warning
 from ..geometry import rotations
-from ..geometry.kinematics import joint_positions
+from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
-from ..motion.planting import worst_slide
 from ..motion.two_bone_ik import limbs_of
-from ..scene.meshes.unweighted import torn_meshes
+from ..scene.meshes.unweighted import torn_meshes, unbound_meshes
 from .fitting import FittedMotion
 
 # In metres, on a character 1.8 m tall.
 EXACT, CLOSE, OFF = 0.001, 0.01, 0.04
 _HEIGHT = 1.8
 MOST_DEGREES = 5.0
+_FLIP, _WRENCHED = 40.0, 60.0
+TORN = 0.03
+"""A joint between two skinned bones may open this far."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,9 @@ class Shown:
     """For each frame and joint, on a character 1.8 m tall."""
     twists: Array
     """For each joint, its largest error of turn, in degrees."""
+    motion: Motion
+    openings: Array
+    """For each frame and skinned joint, how far it is from where its parent would carry it."""
 
     def limb_degrees(self) -> dict[int, float]:
         """For the first joint of each limb, the largest angle by which a long bone is off."""
@@ -42,13 +47,32 @@ class Shown:
             )
         return found
 
+    def flipping(self) -> list[int]:
+        """The joints that the rig turns far more in one frame than the take does."""
+        extra = rotations.steps(self.motion.rotations) - rotations.steps(
+            self.fitted.motion.rotations
+        )
+        return list(np.flatnonzero(np.degrees(extra.max(axis=0)) > _FLIP).tolist())
+
+    def wrenched(self) -> list[int]:
+        """The skinned joints below an elbow or a knee that the rig turns far from the take."""
+        character, body = self.fitted.character, self.fitted.character.body
+        below = {joint for limb in limbs_of(body) for joint in body.tree.below(limb.lower)[1:]}
+        return [
+            joint
+            for joint in sorted(below - (body.details - self.fitted.owned))
+            if self.twists[joint] > _WRENCHED
+            and character.bone_indices[joint] in character.bones.weighted
+        ]
+
     def worst(self, joints: list[int]) -> float:
         return float(self.gaps[:, joints].max(initial=0))
 
 
 def exactly(fitted: FittedMotion) -> Shown:
     places = joint_positions(fitted.character.figure, fitted.motion)
-    return Shown(fitted, places, np.zeros(places.shape[:2]), np.zeros(places.shape[1]))
+    none = np.zeros(places.shape[:2])
+    return Shown(fitted, places, none, none[0], fitted.motion, none)
 
 
 def as_shown(fitted: FittedMotion, world: Array, pose: Array) -> Shown:
@@ -68,7 +92,28 @@ def as_shown(fitted: FittedMotion, world: Array, pose: Array) -> Shown:
         poses.positions,
         gaps * real,
         np.degrees(2 * np.arcsin(np.minimum(twists.max(axis=0), 1))) * real,
+        poses.motion,
+        _openings(fitted, world, pose),
     )
+
+
+def _openings(fitted: FittedMotion, world: Array, pose: Array) -> Array:
+    """Less what the answer itself slides a joint by."""
+    character = fitted.character
+    parents, bones = character.figure.parents, character.bone_indices
+    weighted = character.bones.weighted
+    joints = [
+        j for j in range(1, len(bones)) if bones[j] in weighted and bones[parents[j]] in weighted
+    ]
+    openings = np.zeros(pose.shape[:2])
+    if joints:
+        above, rest = [parents[joint] for joint in joints], character.rest
+        heads = np.linalg.inv(rest[above]) @ rest[joints, :, 3:]
+        gaps = (pose[:, above] @ heads)[..., :3, 0] - pose[:, joints][..., :3, 3]
+        openings[:, joints] = length(gaps @ character.space.placed(world)[:, :3, :3].swapaxes(1, 2))
+        if fitted.motion.slides is not None:
+            openings -= length(fitted.motion.slides)
+    return openings * _HEIGHT / character.height
 
 
 def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Finding]:
@@ -90,7 +135,6 @@ def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Fi
     )
     if len(frames) > 1 and moves < 1e-6:
         yield warning("no-motion", "Nothing moves in this answer.")
-    yield from _foot_findings(shown)
     gaps = [
         (float(g), pin.joint, f)
         for pin in fitted.pins
@@ -114,6 +158,14 @@ def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Fi
             yield info("pins-met", message, bone=name, frame=place)
 
 
+def not_skinned(rig: Object) -> Finding:
+    message = f'Nothing is skinned to "{rig.name}", so only its bones move.'
+    if names := list(unbound_meshes(rig)):
+        cure = f"Parent {listed(names, 3)} to it With Automatic Weights."
+        return warning("not-skinned", message, cure)
+    return info("not-skinned", message)
+
+
 def skin_findings(rig: Object, fitted: FittedMotion) -> Iterator[Finding]:
     """For a take whose bones travel. A rig's own clips, played on the spot, hide this fault."""
     character, root = fitted.character, fitted.motion.root
@@ -122,22 +174,3 @@ def skin_findings(rig: Object, fitted: FittedMotion) -> Iterator[Finding]:
         message = f"Some vertices of {listed(names, 3)} have no weight, and stay behind."
         cure = "Give them weights, or land the take again with {root_motion}."
         yield warning("skin-left-behind", message, cure, use={"root_motion": "object"})
-
-
-def _foot_findings(shown: Shown) -> Iterator[Finding]:
-    fitted, character = shown.fitted, shown.fitted.character
-    ankles = {side: character.body.roles.get(f"{side}_foot") for side in fitted.steps}
-    slides = [
-        (*worst_slide(shown.positions[:, joint], fitted.steps[side]), joint)
-        for side, joint in ankles.items()
-        if joint is not None and fitted.steps[side].planted.any()
-    ]
-    if slides:
-        slide, row, joint = max(slides)
-        name = character.bone_names[joint]
-        message = (
-            f'Planted, "{name}" slides at most {distance_text(slide)} more than in the answer.'
-        )
-        wide = slide > 2 * CLOSE * character.height / _HEIGHT and character.settings.plant_feet
-        report = warning if wide else info
-        yield report("foot-slide", message, bone=name, frame=int(fitted.frames[row]))

@@ -1,6 +1,7 @@
 """Fit an answer to a character: its skeleton, its frames, its place, its feet and its pins."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -15,11 +16,14 @@ from ..geometry.heading import body_heading
 from ..geometry.kinematics import Figure, Motion, joint_positions, local_rotations
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE
-from ..motion import planting
+from ..motion.body_fit import fit_to_body
+from ..motion.contacts import FootContacts
 from ..motion.curves import motion_between
+from ..motion.fingers import curled
+from ..motion.pins import PinTarget
 from ..motion.placing import Placement
-from ..motion.planting import FootContacts, PinTarget
 from ..motion.retarget import Retarget
+from ..motion.twist import twisted
 from ..protocol.skeletons import skeleton_of
 from .answers import Answer
 from .snapshot import ShotSnapshot
@@ -41,27 +45,27 @@ class FittedMotion:
     """The joints that the answer moves. Any other keeps its own animation."""
     floor: float = 0.0
     pins: list[PinTarget] = field(default_factory=list)
-    steps: dict[str, FootContacts] = field(default_factory=dict)
+    contacts: dict[str, FootContacts] = field(default_factory=dict)
     key_rows: list[int] = field(default_factory=list)
     """The rows of the answer's own keys, if it has few."""
     is_own: bool = False
     """Whether the answer was on this very skeleton, so that it is to land exactly."""
 
     findings: tuple[Finding, ...] = ()
+    shaped: frozenset[int] = frozenset()
+    """The owned fingers and twist bones that we have posed, and not the answer."""
+    fastest_turn: float = 0.0
+    """The most radians that a joint of the answer turns in a frame."""
+    in_place: bool = False
 
     def within(self, first: int, last: int) -> "FittedMotion":
         rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
-        pins = [pin.within(range(rows[0], rows[-1] + 1), int(rows[0])) for pin in self.pins]
-        steps = {
-            s: FootContacts(t.ankles[rows], t.clearance[rows], t.planted[rows])
-            for s, t in self.steps.items()
-        }
         return replace(
             self,
             motion=self.motion.at(rows),
             frames=self.frames[rows],
-            pins=pins,
-            steps=steps,
+            pins=[pin.within(range(rows[0], rows[-1] + 1), int(rows[0])) for pin in self.pins],
+            contacts={side: foot.at(rows) for side, foot in self.contacts.items()},
             key_rows=[],
         )
 
@@ -114,58 +118,78 @@ class Fitting:
             raise refusal("other-skeleton", message, "Pick the rig that was exported.") from None
 
     def fit(self, answer: Answer) -> FittedMotion:
-        snapshot, character, fps = (
-            self.snapshot,
-            self.character,
+        snapshot, character = self.snapshot, self.character
+        motion, rows = on_scene_frames(answer, snapshot.frame_range.scene_fps)
+        frames = snapshot.frame_range.start + np.arange(len(rows))
+        names = snapshot.character.bone_names
+        moved = (replace(pin, joint=character.joint(names[pin.joint])) for pin in snapshot.pins)
+        inside = (pin.within(range(len(rows)), 0) for pin in moved if pin.joint != NONE)
+        pins = [pin for pin in inside if pin.frames]
+        blank = FittedMotion(character, motion, frames, frozenset(), snapshot.start.floor, pins)
+        if self._there is None:
+            return self._as_it_is(answer, blank)
+        return self._retargeted(answer, blank, rows, self._there)
+
+    def _as_it_is(self, answer: Answer, blank: FittedMotion) -> FittedMotion:
+        fps, last = self.snapshot.frame_range.scene_fps, len(blank.frames) - 1
+        keys = sorted({min(round(time * fps), last) for time in answer.key_times})
+        motion, owned = _as_own(self.character.figure, answer.figure, blank.motion)
+        owned = self._owned(motion, owned)
+        fitted = replace(blank, motion=motion, owned=owned, key_rows=keys, is_own=True)
+        # It is not corrected, unless the user asks for more than the default.
+        return self._with_hands(fitted) if self.snapshot.settings.hands == "fist" else fitted
+
+    def _retargeted(
+        self, answer: Answer, blank: FittedMotion, rows: Array, there: Retarget
+    ) -> FittedMotion:
+        back, settings, fps = (
+            self._back,
+            self.snapshot.settings,
             self.snapshot.frame_range.scene_fps,
         )
-        motion, rows = on_scene_frames(answer, fps)
-        frames = snapshot.frame_range.start + np.arange(len(rows))
-        moved = (
-            replace(p, joint=character.joint(snapshot.character.bone_names[p.joint]))
-            for p in snapshot.pins
+        place, motion = self._placement(there, blank.motion)
+        fitted = replace(
+            blank,
+            floor=float(place.point[1]),
+            findings=tuple(_slide_findings(answer)),
+            fastest_turn=float(rotations.steps(motion.rotations).max()),
         )
-        pins = [
-            pin
-            for p in moved
-            if (pin := p.within(range(len(rows)), 0)).frames and pin.joint != NONE
-        ]
-        if self._there is None:
-            keys = {min(round(time * fps), len(rows) - 1) for time in answer.key_times}
-            own, owned = _as_own(character.figure, answer.figure, motion)
-            return FittedMotion(
-                character,
-                own,
-                frames,
-                self._owned(own, owned),
-                snapshot.start.floor,
-                pins,
-                {},
-                sorted(keys),
-                is_own=True,
+        if not back.humanoid:
+            motion = place.motion(back.motion(motion))
+            return replace(
+                fitted, motion=motion, owned=self._owned(motion, frozenset(back.sources))
             )
-        back, steps = self._back, {}
-        self._tell_of_slides(answer)
-        place, motion = self._placement(self._there, motion)
-        own = back.motion(motion)
-        if back.humanoid:
-            claims = answer.contacts[
-                np.minimum(np.round(rows).astype(int), len(answer.contacts) - 1)
-            ]
-            claimed = {joint: column for joint, column in enumerate(claims.T) if column.any()}
-            steps = planting.foot_contacts_of(back.source, motion, claimed, fps, back.scale)
-            home = [replace(pin, positions=place.inverse().points(pin.positions)) for pin in pins]
-            own = planting.corrected(
-                character.body, own, steps if snapshot.settings.plant_feet else {}, home, fps
-            )
-        return FittedMotion(
-            character,
-            place.motion(own),
-            frames,
-            self._owned(own, frozenset(back.sources)),
-            float(place.point[1]),
+        claims = answer.contacts[np.minimum(np.round(rows).astype(int), len(answer.contacts) - 1)]
+        claimed = {joint: column for joint, column in enumerate(claims.T) if column.any()}
+        pins = [replace(pin, positions=place.inverse().points(pin.positions)) for pin in blank.pins]
+        fit = fit_to_body(
+            back,
+            motion,
+            claimed,
             pins,
-            steps,
+            fps,
+            plant_feet=settings.plant_feet,
+            arm_space=settings.arm_space,
+            hand_shape=settings.hands,
+        )
+        contacts = {
+            side: replace(foot, slips=rotations.rotate(place.turn, foot.slips))
+            for side, foot in fit.contacts.items()
+        }
+        owned = self._owned(fit.motion, frozenset(back.sources))
+        motion, twists = twisted(self.character.body, place.motion(fit.motion), owned)
+        fitted = replace(
+            fitted, motion=motion, contacts=contacts, owned=owned | twists, shaped=frozenset(twists)
+        )
+        return self._with_hands(fitted)
+
+    def _with_hands(self, fitted: FittedMotion) -> FittedMotion:
+        character = self.character
+        by_user = {character.joint(name) for name in self.snapshot.hand_keyed}
+        shape = self.snapshot.settings.hands
+        motion, fingers = curled(character.body, fitted.motion, shape, fitted.owned | by_user)
+        return replace(
+            fitted, motion=motion, owned=fitted.owned | fingers, shaped=fitted.shaped | fingers
         )
 
     def _owned(self, motion: Motion, joints: frozenset[int]) -> frozenset[int]:
@@ -187,7 +211,7 @@ class Fitting:
         """
         place, body = self.snapshot.start.placement(there), there.target
         size, point = body.figure.size, place.point * there.scale
-        lowest = joint_positions(body.figure, motion)[..., 1].min()
+        lowest = joint_positions(body.figure, motion.at([0]))[..., 1].min()
         if abs(lowest - point[1]) < abs(lowest) and abs(point[1]) > 0.05 * size:
             motion = replace(motion, root=motion.root - point * UP)
         hips = motion.rotations[0, body.roles["hips"]]
@@ -213,15 +237,13 @@ class Fitting:
         near = length(aside) < _NEAR_ORIGIN * size
         return replace(motion, root=motion.root - aside) if free and near else motion
 
-    def _tell_of_slides(self, answer: Answer) -> None:
-        if (slides := answer.motion.slides) is not None and (
-            gaps := length(slides).max(axis=0)
-        ).max() > 0.01:
-            name = answer.figure.names[int(gaps.argmax())]
-            message = f'The answer slides "{name}" by {distance_text(gaps.max())}.'
-            self.findings.append(
-                warning("joint-slides", message, "Only turns carry over to another skeleton.")
-            )
+
+def _slide_findings(answer: Answer) -> Iterator[Finding]:
+    slides = answer.motion.slides
+    if slides is not None and (gaps := length(slides).max(axis=0)).max() > 0.01:
+        name = answer.figure.names[int(gaps.argmax())]
+        message = f'The answer slides "{name}" by {distance_text(gaps.max())}.'
+        yield warning("joint-slides", message, "Only turns carry over to another skeleton.")
 
 
 def _is_own(character: Character, figure: Figure) -> bool:

@@ -10,8 +10,9 @@ from bpy.types import Action, Object, Scene
 
 from ..character.settings import Settings
 from ..findings import Finding, info, listed, warning
-from ..scene import armature, building, lookup, rates
+from ..scene import armature, building, followers, lookup, rates
 from ..scene.takes import review, shot
+from . import checking
 from .answers import Answer
 from .baking.baker import Unmovable
 from .baking.pipeline import BakedTake, baking
@@ -66,6 +67,8 @@ def land(
     The new takes are the take `over` with some frames replaced, if that is given.
     """
     findings += snapshot.findings
+    if not snapshot.bones.skin and not followers.moves_a_skin(rig):
+        findings.append(checking.not_skinned(rig))
     fitting = Fitting(snapshot, answers[0].figure, findings)
     motions = [fitting.fit(answer) for answer in answers]
     if snapshot.window:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
-from bpy.types import Object, Scene
+from bpy.types import Object, PoseBone, Scene
 
 from ..anatomy.bones import Bones
 from ..character.character import Character
@@ -16,11 +16,13 @@ from ..character.placement import Start
 from ..character.rest_pose import evaluating_at_rest, props_of
 from ..character.settings import Settings
 from ..findings import Finding, Refusal, warning
-from ..motion.planting import PinTarget
+from ..motion.pins import PinTarget
 from ..scene.animation import actions
 from ..scene.rig_graph import RigGraph
 
 _LEAST_SEAM_SECONDS = 0.25
+# The w of a turn of about three degrees.
+_AT_REST = 0.9997
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class ShotSnapshot:
     pins: list[PinTarget]
     """On scene frames, counted from the first."""
     hand_keyed: frozenset[str]
-    """The bones of the face and the fingers that the user's own keys move."""
+    """The bones of the face and the fingers that the user has keyed or posed."""
     findings: tuple[Finding, ...] = ()
     window: tuple[int, int] | None = None
     """The frames of a part. The answer may also have the frame before, and the one after."""
@@ -93,10 +95,21 @@ def _snapshot(rig: Object, scene: Scene, settings: Settings) -> ShotSnapshot:
     )
 
 
+def _is_turned(bone: PoseBone) -> bool:
+    return abs(bone.matrix_basis.to_quaternion().w) < _AT_REST
+
+
 def _hand_keyed_details(rig: Object, bones: Bones, character: Character) -> frozenset[str]:
-    if not character.body.details or not (paths := actions.hand_keyed_paths(rig)):
+    if not character.body.details or not rig.pose:
+        return frozenset()
+    played = {actions.bone_of(curve.data_path) for curve in actions.all_curves(rig)}
+    names = set(map(actions.bone_of, actions.hand_keyed_paths(rig)))
+    names |= {b.name for b in rig.pose.bones if b.name not in played and _is_turned(b)}
+    if not names:
         return frozenset()
     rig_graph = RigGraph(rig, bones)
-    keyed = set(map(rig_graph.owner_of, paths)) - rig_graph.behind(character.body_bones())
+    keyed = {rig_graph.index[name] for name in names if name in rig_graph.index}
+    keyed = {bone for bone in keyed if not (rig_graph.is_driven(bone) or rig_graph.is_inner(bone))}
+    keyed -= rig_graph.behind(character.body_bones())
     details = (character.bone_indices[joint] for joint in character.body.details)
     return frozenset(bones.names[bone] for bone in details if keyed & rig_graph.behind([bone]))

@@ -1,37 +1,123 @@
-"""When a foot is planted."""
+"""When the model's feet bear weight, on which part, and on what ground."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from ..anatomy.body import Body
+from ..anatomy.named_limbs import SIDES
+from ..anatomy.surfaces import sole_of
+from ..geometry import rotations
+from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length
-from .curves import runs
+from .curves import ease, runs
+from .two_bone_ik import legs_of
 
 # In hip heights, and hip heights a second.
 _LOW, _STILL, _STILL_IF_CLAIMED = 0.12, 0.2, 0.35
+# In hip heights: a sole this near zero was meant to be on it, and levels this alike are one floor.
+_MEANT_FLOOR, _LEVEL = 0.08, 0.028
+# In seconds: a foot that stops this long stands, however high it is.
+_STANDS = 0.15
+# In hip heights a second: a slower slip is the model's noise.
+_NOISE = 0.08
 
 
-def planted(
-    ankles: Array, clearance: Array, claimed: Array | None, size: float, fps: float
-) -> Array:
-    """For each frame, whether the ankle stands. `clearance` is its sole's height above the floor.
+@dataclass(frozen=True)
+class FootContacts:
+    """What one of the model's feet does on each frame, at the character's size."""
 
-    What the answer has `claimed` counts only if the motion mostly bears it out.
-    """
-    if len(ankles) < 2:
-        return np.zeros(len(ankles), bool)
-    steps = length(np.diff(ankles, axis=0)) * fps / size
-    speed = np.minimum(np.append(steps, steps[-1]), np.append(steps[0], steps))
-    low = clearance < _LOW * size
-    found = low & (speed < _STILL)
-    possible = low & (speed < _STILL_IF_CLAIMED)
-    if claimed is not None and 10 * (claimed & possible).sum() > 9 * claimed.sum():
-        found |= claimed & possible
+    planted: Array
+    ground: Array
+    """The height of what it stands on, or passes over."""
+    clearance: Array
+    """From the ground to the lowest point of the sole."""
+    on_ball: Array
+    """From 0 to 1: whether it turns about its heel or its ball."""
+    slips: Array
+    """How far the part that bears the weight has moved since the frame before."""
+    knee: Array
+    """The leg's bend, in radians."""
+
+    def at(self, rows: Array) -> "FootContacts":
+        return FootContacts(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def contacts_of(
+    body: Body, motion: Motion, claims: Mapping[int, Array], fps: float, scale: float
+) -> tuple[dict[str, FootContacts], float]:
+    """For each side, and how far above zero the soles of the motion are when they stand on it."""
+    positions, size = joint_positions(body.figure, motion), body.hip_height()
+    found: dict[str, FootContacts] = {}
+    for leg in legs_of(body):
+        sole, ankles = sole_of(body, leg.side), leg.tips(motion, positions)
+        balls, foot = ankles, body.feet.get(leg.side)
+        if foot and leg.end is not None:
+            since_flat = rotations.multiply(
+                motion.rotations[:, leg.end], rotations.inverse(foot.flat)
+            )
+            balls = ankles + rotations.rotate(since_flat, sole.ball)
+        heel_steps, ball_steps = (np.diff(p, axis=0, prepend=p[:1]) for p in (ankles, balls))
+        heel, ball = length(heel_steps), length(ball_steps)
+        on_ball = (heel**2 + 1e-12) / (heel**2 + ball**2 + 2e-12)
+        steps = np.where((ball < heel)[:, None], ball_steps, heel_steps)
+        speeds = length(steps) * fps / size
+        lowest = sole.skin.lowest(motion.rotations, positions)
+        joints = body.tree.below(leg.end) if leg.end is not None else []
+        planted = _planted(speeds, lowest / size, [claims[j] for j in joints if j in claims], fps)
+        slips = steps * (1, 0, 1) * ease(speeds / _NOISE - 1)[:, None] * scale
+        knee = leg.bends(positions[:, leg.upper], ankles)
+        found[leg.side] = FootContacts(planted, lowest, lowest, on_ball, slips, knee)
+    return _on_ground(found, size, scale)
+
+
+def _planted(steps: Array, heights: Array, claims: list[Array], fps: float) -> Array:
+    """What the answer claims counts only if the motion mostly bears it out."""
+    if len(steps) < 2:
+        return np.asarray(heights < _MEANT_FLOOR)
+    speeds = np.minimum(np.append(steps[1], steps[1:]), np.append(steps[1:], steps[-1]))
+    low = heights < _LOW
+    found, possible = low & (speeds < _STILL), low & (speeds < _STILL_IF_CLAIMED)
+    for claimed in claims:
+        if 10 * (claimed & possible).sum() > 9 * claimed.sum():
+            found |= claimed & possible
+    for span in runs(speeds < _STILL):
+        rests = (speeds[span] < _STILL / 2).sum() > _STANDS * fps
+        found[span.start : span.stop] |= rests
     for span in runs(possible & ~found):
-        found[span.start : span.stop] |= (
-            len(span) < 3
-            and span[0] > 0
-            and found[[span[0] - 1, min(span.stop, len(found) - 1)]].all()
+        is_between = (
+            span.start > 0 and found[[span.start - 1, min(span.stop, len(found) - 1)]].all()
         )
-    # A foot that stops on a step, for a good while, stands too.
-    for span in runs(speed < _STILL / 2):
-        found[span.start : span.stop] |= len(span) > 0.3 * fps
+        found[span.start : span.stop] |= len(span) < 3 and is_between
     return np.asarray(found)
+
+
+def _on_ground(
+    feet: dict[str, FootContacts], size: float, scale: float
+) -> tuple[dict[str, FootContacts], float]:
+    """Until now, each foot's ground and clearance are both the height of its sole."""
+    spans = {side: runs(foot.planted) for side, foot in feet.items()}
+    levels = {side: [float(np.median(feet[side].ground[s])) for s in spans[side]] for side in feet}
+    every = [level for side in feet for level in levels[side]]
+    is_level = not every or bool(np.ptp(every) < _LEVEL * size)
+    firsts = [levels[side][0] for side in SIDES if levels.get(side)]
+    near = [level for level in (every if is_level else firsts) if abs(level) < _MEANT_FLOOR * size]
+    hover = float(np.median(near)) if near else 0.0
+    found = {}
+    for side, foot in feet.items():
+        soles = foot.ground - hover
+        ground = np.full(len(soles), np.median(every) - hover if every and is_level else 0.0)
+        if spans[side] and not is_level:
+            edges = [frame for span in spans[side] for frame in (span[0], span[-1])]
+            ground = np.interp(np.arange(len(soles)), edges, np.repeat(levels[side], 2) - hover)
+            # Off a step, the ground is no higher than the foot that passes over it.
+            ground = np.where(foot.planted, ground, np.minimum(ground, soles))
+        clearance = np.where(foot.planted, 0, np.maximum(soles - ground, 0))
+        found[side] = replace(foot, ground=ground * scale, clearance=clearance * scale)
+    return found, hover
+
+
+def floor_of(contacts: Mapping[str, FootContacts]) -> Array:
+    """The ground under the body, on each frame."""
+    return np.asarray(np.min([foot.ground for foot in contacts.values()], axis=0))

@@ -8,6 +8,8 @@ from ..geometry import rotations
 from ..geometry.kinematics import Figure, Motion, local_rotations, world_rotations
 from ..geometry.rotations import Array
 
+_RUN_ON = 0.15
+
 
 def ease(shares: Array) -> Array:
     """From 0 to 1, starting and ending at rest."""
@@ -51,6 +53,21 @@ def eased_outward(spans: list[range], count: int, width: float) -> Array:
         )
         rows[index] = 1 - ease(outside)
     return rows
+
+
+def bridged(values: Array, known: Array, width: float) -> Array:
+    """Rows of `values` where they are `known`. Elsewhere each edge runs on, and fades to zero."""
+    spans, frames = runs(known), np.arange(len(values))
+    total = np.zeros_like(values)
+    for span, weights in zip(spans, eased_outward(spans, len(values), width), strict=True):
+        rows = frames[weights > 0]
+        nearest = np.clip(rows, span[0], span[-1])
+        inward = np.clip(nearest - np.sign(rows - nearest), span[0], span[-1])
+        # It keeps its speed for a moment, so that there is no kink at the edge.
+        run_on = _RUN_ON * (1 - np.exp(-abs(rows - nearest) / (_RUN_ON * width))) * width
+        held = values[nearest] + (values[nearest] - values[inward]) * run_on[:, None]
+        total[rows] += weights[rows, None] * held
+    return total
 
 
 def between_rows(values: Array, places: Array) -> Array:

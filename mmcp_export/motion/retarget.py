@@ -52,7 +52,7 @@ class Retarget:
         self.sources = {**self._match(), **self.chosen}
         self._alignment = self._align()
         if self.humanoid:
-            self.scale = target.hip_height() / source.hip_height()
+            self.scale = target.stride_height() / source.stride_height()
         else:
             spread = np.ptp(source.figure.positions[list(self.sources.values())], axis=0)
             own = np.ptp(target.figure.positions[list(self.sources)], axis=0)
@@ -89,6 +89,8 @@ class Retarget:
         own = joint_positions(figure, Motion(turns, np.zeros_like(motion.root)))
         carriers = self._carriers()
         wanted = places[:, [self.sources[joint] for joint in carriers]].mean(axis=1) * self.scale
+        if self.humanoid:
+            wanted[:, 1] += self.target.hip_height() - self.scale * self.source.hip_height()
         return Motion(turns, wanted - own[:, carriers].mean(axis=1))
 
     def _carriers(self) -> list[int]:

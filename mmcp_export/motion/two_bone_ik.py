@@ -45,6 +45,17 @@ class Limb:
             places[:, self.lower] + rotations.rotate(motion.rotations[:, self.lower], second)
         )
 
+    def bends(self, tops: Array, tips: Array) -> Array:
+        """The knee's or the elbow's angle in radians, with the limb's ends at these points."""
+        a, b = length(np.array(self.body.long_bones(self.side, self.parts)))
+        cosines = (length(tips - tops) ** 2 - a**2 - b**2) / (2 * a * b)
+        return np.asarray(np.arccos(np.clip(cosines, -1, 1)))
+
+    def span_at(self, bends: Array) -> Array:
+        """The inverse of `bends`: how far apart the limb's ends are."""
+        a, b = length(np.array(self.body.long_bones(self.side, self.parts)))
+        return np.asarray(np.sqrt(a**2 + b**2 + 2 * a * b * np.cos(bends)))
+
     def hinges(self, motion: Motion, places: Array) -> Array:
         """The axis about which the knee or the elbow bends."""
         first = unit(places[:, self.lower] - places[:, self.upper])
@@ -95,6 +106,14 @@ def limbs_of(body: Body) -> list[Limb]:
     """Those that have both long bones."""
     found = (Limb(body, side, parts) for parts in (LEG, ARM) for side in SIDES)
     return [limb for limb in found if all(f"{limb.side}_{p}" in body.roles for p in limb.parts[:2])]
+
+
+def legs_of(body: Body) -> list[Limb]:
+    return [limb for limb in limbs_of(body) if limb.parts == LEG]
+
+
+def arms_of(body: Body) -> list[Limb]:
+    return [limb for limb in limbs_of(body) if limb.parts == ARM]
 
 
 def limb_ending_in(body: Body, joint: int) -> Limb | None:

@@ -40,6 +40,12 @@ def wearer_of(rig: Object) -> Object | None:
     return leader if leader and any(skinned_to(leader)) and not leader_of(leader) else None
 
 
+def moves_a_skin(rig: Object) -> bool:
+    """Also through an armature that follows it."""
+    rigs = (obj for obj in bpy.data.objects if obj.type == "ARMATURE")
+    return any(any(skinned_to(other)) for other in rigs if rig in (other, leader_of(other)))
+
+
 def skinned_to(rig: Object) -> Iterator[Object]:
     for obj in bpy.data.objects:
         modifiers = obj.modifiers if obj.users_collection else ()

@@ -92,3 +92,8 @@ def test_a_vrms_own_table_gives_the_roles(scene, export, strict_server, tmp_path
     body = struct.pack("<I", len(text)) + b"JSON" + text + data[20 + size :]
     path.write_bytes(data[:8] + struct.pack("<I", 12 + len(body)) + body)
     assert export(path, "--capabilities", strict_server.url).mapping["Skull"] == names["Neck"]
+
+
+def test_a_bvh_in_no_known_unit_is_still_a_persons_size(hero, export, tmp_path):
+    result = export(as_bvh(hero, tmp_path / "a.bvh", Y_UP @ Matrix.Scale(1 / 45, 4)))
+    assert (hip_height(result), result.problems) == (pytest.approx(1, abs=0.1), set())

@@ -124,6 +124,7 @@ STORED_ENUMS = {
     "guidance": "DEFAULT NOCFG REGULAR SEPARATED",
     "post_processing": "DEFAULT ON OFF",
     "root_motion": "AUTO HIPS ROOT OBJECT INPLACE",
+    "hands": "RELAXED FIST ASIS",
     "kind": "TEXT UNCONDITIONED POSE REFERENCE VIDEO",
 }
 

@@ -56,6 +56,8 @@ class Baker:
         self._start = int(first.frames[0])
         self._role_joints = sorted(set(character.body.roles.values()))
         self._driven = driven_bones(first, rig_graph)
+        loose = extra_bones.loose_bones(character, rig_graph)
+        self._loose = {j for j, bone in enumerate(character.bone_indices) if bone in loose}
         self.has_controls = any(map(rig_graph.is_ruled, rig_graph.behind(self._driven)))
         self._mapping: ControlMapping | None = None
         self._released: list[Channel] = []
@@ -162,7 +164,11 @@ class Baker:
             return [0]
         failing = [top for top in limbs if degrees[top] > checking.MOST_DEGREES]
         ends = (joint for role, joint in body.roles.items() if role.endswith(("hand", "foot")))
-        return failing + [joint for joint in ends if shown.twists[joint] > 2 * _MOST_TWIST]
+        failing += [joint for joint in ends if shown.twists[joint] > 2 * _MOST_TWIST]
+        torn = np.flatnonzero(shown.openings.max(axis=0) > checking.TORN).tolist()
+        moved = shown.fitted.owned | self._loose
+        failing += [joint for joint in (*torn, *shown.flipping()) if joint in moved]
+        return failing + shown.wrenched()
 
     def _releasing(self, failing: list[int]) -> list[Channel]:
         """Keys that free the controls of these parts, so that the rig itself can stay on."""
@@ -232,7 +238,8 @@ class Baker:
             tied = rig_graph.posed[self._driven[0]].bone.use_connect
             links = {c: link for c, link in links.items() if tied and c == mapping.carrier}
         extra = set(poses.bones) - set(self.character.bone_indices)
-        for bone in (forced & self._keyed) | extra:
+        keyable = self._keyed | set(self.character.body_bones())
+        for bone in (forced & keyable) | extra:
             links[bone] = ControlLink(bone, moves=not rig_graph.posed[bone].bone.use_connect)
         hosts = constraint_overrides.hosts_of(self.character, rig_graph, forced)
         for bone in hosts.keys() - links.keys():
@@ -240,8 +247,11 @@ class Baker:
             forced = forced | {bone}
         solver = Solver(mapping, links, poses, forced)
         count, least = len(solver.watched), np.inf
+        shaped = list(extra_bones.shaped_channels(fitted, rig_graph, poses))
         for done in range(1, _MOST_PASSES + 1):
-            channels = self._completed(solver.channels())
+            channels = self._completed(
+                [*solver.channels(), *(c for c in shaped if rig_graph.index[c.group] not in links)]
+            )
             samples = self.key_evaluator.evaluate(
                 channels, fitted.frames, [*solver.watched, *self.character.bone_indices]
             )
@@ -295,7 +305,9 @@ def driven_bones(fitted: FittedMotion, rig_graph: RigGraph) -> list[int]:
     tree, roles = character.body.tree, character.body.roles
     joints = set(roles.values()) | set(tree.above(roles.get("head", roles["hips"])))
     hands = (joint for role, joint in roles.items() if role.endswith("hand"))
-    joints |= {joint for hand in hands for joint in tree.below(hand)} & fitted.owned
+    joints |= {joint for hand in hands for joint in tree.below(hand)} & (
+        fitted.owned - fitted.shaped
+    )
     joints = (
         joints if limbs_of(character.body) and character.body.kind == "biped" else set(fitted.owned)
     )

@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...character.character import Character
 from ...geometry import rotations
 from ...geometry.rotations import length
+from ...scene.animation import keying
+from ...scene.animation.keying import Channel
 from ...scene.rig_graph import RigGraph
 from ..bone_poses import BonePoses
+from ..fitting import FittedMotion
 
 # A helper rests on a joint if it is within this share of the rig's size.
 _ON_THE_JOINT = 0.02
@@ -29,6 +34,41 @@ def loose_bones(character: Character, rig_graph: RigGraph) -> set[int]:
         if joint
     )
     return {bone for bone, parent in pairs if not real.descends(bone, parent)}
+
+
+def shaped_channels(
+    fitted: FittedMotion, rig_graph: RigGraph, poses: BonePoses
+) -> Iterator[Channel]:
+    """On a control rig: keys for our own finger and twist poses, on whatever poses each bone."""
+    character, bones = fitted.character, rig_graph.bones
+    for joint in sorted(fitted.shaped):
+        bone, parent = (character.bone_indices[j] for j in (joint, character.figure.parents[joint]))
+        control = _plain_control(rig_graph, bone, joint in character.body.details)
+        if control is not None and parent in poses.bones:
+            own, above = (poses.rotations[:, poses.bones.index(b)] for b in (bone, parent))
+            local = rotations.continuous(rotations.multiply(rotations.inverse(above), own))
+            turns = np.column_stack([local[:, 3], local[:, :3] @ bones.matrices[control, :3, :3]])
+            posed = rig_graph.posed[control]
+            name, values = keying.in_mode(posed.rotation_mode, turns)
+            still = np.ptp(values, axis=0).max() < 1e-6
+            yield Channel(posed.name, posed.path_from_id(name), values[:1] if still else values)
+
+
+def _plain_control(rig_graph: RigGraph, bone: int, is_finger: bool) -> int | None:
+    """The bone itself or, for a finger, the control that lies on it. None if the rig moves it."""
+    bones = rig_graph.bones
+    behind = rig_graph.behind([bone]) if is_finger else {bone}
+    found = [
+        other
+        for other in behind
+        if length(bones.heads[other] - bones.heads[bone]) < 0.1 * bones.lengths[bone]
+        and bones.directions[other] @ bones.directions[bone] > 0.95
+        and abs(bones.lengths[other] / bones.lengths[bone] - 1) < 0.2
+        and not (rig_graph.is_ruled(other) or rig_graph.is_inner(other))
+    ]
+    return min(
+        found, key=lambda other: (not rig_graph.posed[other].custom_shape, other), default=None
+    )
 
 
 def with_helpers(poses: BonePoses, character: Character, rig_graph: RigGraph) -> BonePoses:

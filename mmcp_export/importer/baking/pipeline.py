@@ -15,7 +15,7 @@ from ...scene.animation.keying import Channel
 from ...scene.evaluation.key_evaluator import KeyEvaluator, evaluating_keys
 from ...scene.rig_graph import RigGraph
 from ...scene.takes import leftovers, review
-from .. import checking
+from .. import checking, skin_check
 from ..fitting import FittedMotion
 from . import finishing, holding, object_motion, root_motion, seams
 from .baker import Baked, Baker
@@ -71,6 +71,7 @@ class TakeBaker:
         result = self._solved(fitted, findings)
         findings += result.findings
         findings += checking.findings_on(result.shown, result.watched, result.allowed)
+        findings += skin_check.findings_on(result.shown, self.fps)
         frames, channels = self._finished(result)
         return BakedTake(
             frames, finishing.collapse_constant_channels(channels, len(frames)), findings
@@ -112,7 +113,7 @@ class TakeBaker:
         track = None if mode == "hips" else root_motion.ground_track(fitted, self.fps)
         if track and mode == "inplace":
             motion = root_motion.since_start(track).inverse().motion(fitted.motion)
-            fitted = replace(fitted, motion=motion, pins=[], steps={})
+            fitted = replace(fitted, motion=motion, pins=[], in_place=True)
         if track and mode == "object":
             carry = root_motion.since_start(track)
             carrier = object_motion.travelling(self.rig, fitted.character, carrier, carry)

@@ -37,25 +37,44 @@ def read_skin(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int
     """None if the rig moves no mesh. `index` numbers the bones by name."""
     parts = list(_meshes(rig, index, deforming))
     total = sum(len(part.mesh.vertices) for part in parts)
-    weights, points, owners = np.zeros(len(index)), [], []
-    bare: dict[str, Array] = {}
+    points: list[Array] = []
+    weights, pairs, blends, shown = np.zeros(len(index)), [], [], []
+    borders, bare = [np.zeros((0, 2), int)], {}
     for part in parts:
         places = _places(part)
         count = max(len(places) * _MOST_VERTICES // total, _LEAST_OF_A_MESH)
         rows = _sample(places, count)
-        own, found = _weights(part, rows, len(index))
-        own *= len(places) / len(rows)
-        if (found == NONE).any():
-            bare[part.obj.name] = rows[found == NONE]
+        totals, bones, shares = _weights(part, rows, len(index))
+        totals *= len(places) / len(rows)
+        if (bones[:, 0] == NONE).any():
+            bare[part.obj.name] = rows[bones[:, 0] == NONE]
         for sign, twins in _sides(part, index):
-            np.add.at(weights, twins, own)
+            np.add.at(weights, twins, totals)
             placed = _in_armature(places[rows] * sign, part, rig)
-            usable = (found != NONE) & np.isfinite(placed).all(axis=1)
+            usable = (bones[:, 0] != NONE) & np.isfinite(placed).all(axis=1)
+            if len(rows) == len(places):
+                numbers = sum(map(len, points)) + np.cumsum(usable) - 1
+                borders.append(numbers[_borders(part, bones[:, 0], usable)])
             points.append(placed[usable])
-            owners.append(twins[found[usable]])
+            pairs.append(twins[bones[usable]])
+            blends.append(shares[usable])
+            shown.append(np.full(usable.sum(), _is_shown(part.obj)))
     if not weights.any() or not sum(map(len, points)):
         return None
-    return Skin(weights / weights.sum(), np.concatenate(points), np.concatenate(owners), bare)
+    owners, seconds = np.concatenate(pairs).T
+    more = map(np.concatenate, (blends, shown, borders))
+    return Skin(weights / weights.sum(), np.concatenate(points), owners, bare, seconds, *more)
+
+
+def _is_shown(obj: Object) -> bool:
+    return obj.visible_get() and obj.display_type not in ("WIRE", "BOUNDS")
+
+
+def _borders(part: _SkinMesh, owners: Array, usable: Array) -> Array:
+    edges = np.empty((len(part.mesh.edges), 2), np.int32)
+    part.mesh.edges.foreach_get("vertices", edges.reshape(-1))
+    crosses = owners[edges[:, 0]] != owners[edges[:, 1]]
+    return np.asarray(edges[crosses & usable[edges].all(axis=1)])
 
 
 def _meshes(
@@ -105,8 +124,8 @@ def _sample(places: Array, count: int) -> Array:
     return np.unique([*spread, *places.argmin(axis=0), *places.argmax(axis=0)])
 
 
-def _weights(part: _SkinMesh, rows: Array, bones: int) -> tuple[Array, Array]:
-    """Each bone's weight over these vertices, of which each counts once, and their owners."""
+def _weights(part: _SkinMesh, rows: Array, bones: int) -> tuple[Array, Array, Array]:
+    """Each bone's weight over these vertices, their two main bones, and the second's share."""
     totals, owners = np.zeros(bones), np.full(len(rows), part.carrier)
     vertices, groups = part.mesh.vertices, part.groups
     entries = [
@@ -124,7 +143,11 @@ def _weights(part: _SkinMesh, rows: Array, bones: int) -> tuple[Array, Array]:
     owners[numbers] = moved
     if part.carrier != NONE:
         totals[part.carrier] += np.count_nonzero(sums == 0)
-    return totals, owners
+    seconds, main, lesser = owners.copy(), np.zeros(len(rows)), np.zeros(len(rows))
+    others = moved != owners[numbers]
+    main[numbers] = weights
+    seconds[numbers[others]], lesser[numbers[others]] = moved[others], weights[others]
+    return totals, np.column_stack([owners, seconds]), lesser / np.maximum(main + lesser, 1e-9)
 
 
 def _sides(part: _SkinMesh, index: Mapping[str, int]) -> Iterator[tuple[Array, Array]]:

@@ -1,4 +1,4 @@
-"""Find the vertices of a skinned mesh that no bone moves."""
+"""Find the meshes, and the vertices of skinned ones, that no bone moves."""
 
 from collections.abc import Iterator
 from typing import cast
@@ -6,6 +6,7 @@ from typing import cast
 import bpy
 import numpy as np
 from bpy.types import ArmatureModifier, Mesh, Object
+from mathutils import Vector
 
 from ...anatomy.skin import Skin
 from ..armature import data_of
@@ -13,6 +14,23 @@ from ..lookup import unevaluated_world
 
 # These may move or hide a vertex that has no weight.
 _OTHER_MOVERS = {"ARMATURE", "MESH_DEFORM", "SURFACE_DEFORM", "MASK", "NODES", "SHRINKWRAP"}
+
+
+def unbound_meshes(rig: Object) -> Iterator[str]:
+    """The meshes on show that nothing deforms, and that stand about the rig's joints."""
+    heads = np.array([unevaluated_world(rig) @ bone.head_local for bone in data_of(rig).bones])
+    for obj in bpy.data.objects:
+        if (
+            obj.type == "MESH"
+            and obj.users_scene
+            and not obj.hide_render
+            and not obj.find_armature()
+        ):
+            corners = np.array([unevaluated_world(obj) @ Vector(c) for c in obj.bound_box])
+            low, high = corners.min(axis=0), corners.max(axis=0)
+            inside = ((heads >= low) & (heads <= high)).all(axis=1).mean()
+            if inside > 0.7 and (high - low).max() < 2 * np.ptp(heads, axis=0).max():
+                yield obj.name
 
 
 def torn_meshes(rig: Object, skin: Skin) -> Iterator[str]:

@@ -44,6 +44,11 @@ ROOT_MOTIONS = [
     ("OBJECT", "Object", "The armature object carries travel and turn", 3),
     ("INPLACE", "In Place", "Leave travel and turn out", 4),
 ]
+HANDS = [
+    ("RELAXED", "Relaxed", "Curl the fingers a little", 0),
+    ("FIST", "Fist", "Close the hands", 1),
+    ("ASIS", "As Is", "Leave the fingers as they are", 2),
+]
 KINDS = [
     ("TEXT", "Text", "Describe the motion in words", 0),
     ("UNCONDITIONED", "Free", "Let the model choose the motion", 1),

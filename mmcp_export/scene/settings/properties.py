@@ -301,6 +301,15 @@ class MMCP_PG_settings(PropertyGroup):
         "Solve the legs so that standing feet do not slide",
         default=True,
     )
+    arm_space: float = _number(
+        "Arm Space",
+        "Degrees to add to the arms' spread, or to take away. They clear the body by themselves",
+        min=-45,
+        max=45,
+        precision=0,
+        step=100,
+    )
+    hands: str = _choice("Hands", "The shape of fingers that nothing animates", choices.HANDS)
     blend: int = _whole("Blend", "Frames at each end over which a take eases in and out", min=0)
     follow_parent: bool = _flag(
         "Relative to Parent", "Play a take on whatever carries the armature, such as a boat"

@@ -90,7 +90,7 @@ class MMCP_PT_landing(Section):
     bl_parent_id = "MMCP_PT_model"
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
-        for name in ("root_motion", "plant_feet", "blend"):
+        for name in ("root_motion", "plant_feet", "arm_space", "hands", "blend"):
             layout.prop(stored, name)
         if owner_of(stored).parent or owner_of(stored).constraints or stored.follow_parent:
             layout.prop(stored, "follow_parent")
