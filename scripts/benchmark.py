@@ -192,14 +192,13 @@ def landing_time(rig: Any, answer: Path, rounds: int) -> float:
 def take_rows(folder: Path) -> Rows:
     answer = folder / "answer.gltf"
     answer.write_text(json.dumps(walker.answer(*walker.walk(300)[:2])))
-    opening.empty_scene()
-    CONTEXT.scene.render.fps, CONTEXT.scene.frame_end = 30, 300
-    (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)))
-
     rig = scenes.pinned_character(300)
     ours = landing_time(rig, answer, 9)
-    case = "A retargeted take of 300 frames, with feet and a pin: ours / the glTF importer"
-    yield ratio(case, ours, theirs, "at most", 2)
+    (bare,) = best(step_frames, rounds=5)
+    case = (
+        "A take of 300 frames with a pin, onto 20,000 skinned vertices: ours / stepping through it"
+    )
+    yield ratio(case, ours, bare, "at most", 1)
     rig = scenes.rigify_human()
     CONTEXT.scene.render.fps, CONTEXT.scene.frame_end = 30, 300
     landing_time(rig, answer, 1)

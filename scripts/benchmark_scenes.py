@@ -8,6 +8,8 @@ import bpy
 import numpy as np
 from example import add_mannequin, add_object, add_rig, human_layout
 
+import bmesh  # isort: skip  # The bpy package must come first.
+
 from mmcp_export.formats import opening
 from mmcp_export.geometry import rotations
 from mmcp_export.scene.animation import keying
@@ -47,10 +49,21 @@ def pinned_character(frames: int) -> Any:
     scene: Any = bpy.context.scene
     scene.render.fps, scene.frame_end = 30, frames
     add_mannequin(rig := add_rig(human_layout()))
+    _subdivide(rig.children[0].data, 20_000)
     pin = rig.mmcp.pins.add()
     pin.bone, pin.start, pin.end = "Hand.L", 48, 54
     pin.target = add_object("Handle", location=(0.3, -1.3, 1.2))
     return rig
+
+
+def _subdivide(mesh: Any, vertices: int) -> None:
+    """Until it has about that many."""
+    edited = bmesh.new()
+    edited.from_mesh(mesh)
+    cuts = round(math.sqrt(vertices / len(edited.faces))) - 1
+    bmesh.ops.subdivide_edges(edited, edges=edited.edges[:], cuts=cuts, use_grid_fill=True)
+    edited.to_mesh(mesh)
+    edited.free()
 
 
 def add_heavy_mesh(rig: Any) -> None:

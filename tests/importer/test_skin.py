@@ -1,0 +1,140 @@
+"""What an animator sees on the skin, by the measures of `skin_measures`."""
+
+import math
+
+import bpy
+import numpy as np
+import pytest
+import skin_measures
+from example import add_mannequin
+from mathutils import Quaternion
+from score_rigs import landed, skin_of
+
+from ..support import oracle, rigs, servers, walks
+from ..support.rigs import human_layout, without
+from ..support.skins import add_skinned, stretched
+
+NAMES = [joint["name"] for joint in servers.t_pose()["joints"]]
+WIDE = {"Hips": 0.24, "Spine": 0.22, "Chest": 0.14, "Thigh.L": 0.09, "Thigh.R": 0.09}
+
+
+def mannequin():
+    rig = rigs.add_rig(human_layout())
+    add_mannequin(rig)
+    return rig
+
+
+BUILDS = {
+    "plain": mannequin,
+    "wide": lambda: add_skinned(human_layout(), sizes=WIDE),
+    "short-legged": lambda: add_skinned(stretched(human_layout(), legs=0.35, trunk=1.2)),
+    "footless": lambda: add_skinned(without(human_layout(), "Foot", "Toe"), boots=["Shin"]),
+}
+
+
+def arms_down(turns):
+    for side, sign in (("Left", 1), ("Right", -1)):
+        turns[:, NAMES.index(f"{side}Arm")] = walks.about(2, -1.5 * sign)
+    return turns
+
+
+def held(tmp_path, hips=0.92, **angles):
+    """An answer that holds one pose. Each joint is given an axis and radians."""
+    turns = np.tile([0.0, 0, 0, 1], (12, len(NAMES), 1))
+    for name, (axis, angle) in angles.items():
+        turns[:, NAMES.index(name)] = walks.about(axis, angle)
+    return walks.write_answer(tmp_path / "pose.gltf", turns, [(0, hips, 0)] * 12)
+
+
+@pytest.fixture
+def walk(scene, tmp_path):
+    turns, root, _ = walks.walk()
+    return walks.write_answer(tmp_path / "walk.gltf", arms_down(turns), root)
+
+
+@pytest.mark.parametrize("build", BUILDS)
+def test_a_walk_is_clean(walk, build):
+    take, warned = landed(skin_of(BUILDS[build]()), walk)
+    measures = take.measures(skin_measures.model_positions(walk))
+    assert (skin_measures.faults(measures), warned) == ([], [])
+    assert measures["jerk"] < 2.5
+
+
+def test_arm_space_moves_the_hands_and_too_little_is_told(walk):
+    skin = skin_of(BUILDS["wide"]())
+    takes = {space: landed(skin, walk, arm_space=space) for space in (-25, 0, 10)}
+    reaches = [take.head("left_hand")[:, 0].mean() for take, _ in takes.values()]
+    assert np.diff(reaches).min() > 0.04
+    assert [warned for _, warned in takes.values()] == [["arm-inside"], [], []]
+    assert takes[-25][0].measures(skin_measures.model_positions(walk))["arms"] > 0.1
+
+
+@pytest.mark.parametrize("slope", [0.03, -0.1])
+def test_the_feet_follow_the_slope_that_the_model_walked_on(scene, tmp_path, slope):
+    turns, root, contacts = walks.walk(120)
+    tilt = Quaternion((1, 0, 0), -math.atan(slope))
+    turns[:, 0] = tilt.x, tilt.y, tilt.z, tilt.w
+    answer = walks.write_answer(tmp_path / "a.gltf", turns, root @ np.array(tilt.to_matrix()).T)
+    take, _ = landed(skin_of(mannequin()), answer)
+    above = take.lowest("left_foot") - slope * -take.head("left_foot")[:, 1]
+    assert abs(above[contacts["LeftFoot"]]).max() < 0.025
+
+
+@pytest.mark.parametrize("arms", [0.9, 1.3])
+def test_a_hand_that_touches_the_floor_in_the_answer_touches_it(scene, tmp_path, arms):
+    """The model lies face down, propped on its hands."""
+    answer = held(tmp_path, 0.43, Pelvis=(0, 1.2), LeftArm=(1, -1.57), RightArm=(1, 1.57))
+    wrist = skin_measures.model_positions(answer)["LeftHand"][0, 1]
+    assert 0 < wrist < 0.15
+    take, _ = landed(skin_of(add_skinned(stretched(human_layout(), arms=arms))), answer)
+    assert -0.01 < take.lowest("forearm")[5] < wrist
+
+
+def test_hands_that_meet_in_the_answer_meet_on_wide_shoulders(scene, tmp_path):
+    turns = {"LeftArm": (1, -1.2), "RightArm": (1, 1.2)}
+    answer = held(tmp_path, **turns, LeftForeArm=(1, -1.45), RightForeArm=(1, 1.45))
+    model = skin_measures.model_positions(answer)
+    apart = np.linalg.norm(model["LeftHand"] - model["RightHand"], axis=1)[5]
+    layout = {
+        name: (parent, *((x + math.copysign(0.1, x), y, z) for x, y, z in ends))
+        if name.startswith(("UpperArm", "Forearm", "Hand"))
+        else (parent, *ends)
+        for name, (parent, *ends) in human_layout().items()
+    }
+    take, _ = landed(skin_of(add_skinned(layout)), answer)
+    gap = np.linalg.norm(take.head("left_hand") - take.head("right_hand"), axis=1)[5]
+    assert gap == pytest.approx(apart, abs=0.04)
+
+
+def turn_of(rig, bone):
+    return math.degrees(rig.pose.bones[bone].matrix_basis.to_quaternion().angle)
+
+
+def test_a_twist_bone_takes_its_share_of_the_wrist(scene, tmp_path):
+    rig = add_skinned(rigs.with_twists(human_layout()))
+    walks.bring(held(tmp_path, LeftHand=(0, math.radians(80))), rig)
+    oracle.go_to(5)
+    # The middle of that bone is three quarters of the way to the wrist.
+    assert [turn_of(rig, name) for name in ("Forearm.L2", "Hand.L")] == pytest.approx(
+        [60, 20], abs=1
+    )
+
+
+def test_fingers_take_the_chosen_shape_but_the_users_keys_win(walk):
+    rig = add_skinned(rigs.with_fingers(human_layout()))
+    rigs.key(rig.pose.bones["Index2.R"], "rotation_quaternion", {1: Quaternion((1, 0, 0), 0.1)})
+    bends = []
+    for hands in ("asis", "relaxed", "fist"):
+        walks.bring(walk, rig, hands=hands)
+        oracle.go_to(10)
+        bends.append(turn_of(rig, "Index2.L"))
+        assert turn_of(rig, "Index2.R") == pytest.approx(math.degrees(0.1), abs=0.1)
+    assert bends[0] < 0.1 and 10 < bends[1] < 40 and bends[2] > 80
+
+
+def test_a_mesh_that_is_not_skinned_is_told(walk):
+    rig = mannequin()
+    body = bpy.data.objects["Body"]
+    body.modifiers.clear()
+    body.vertex_groups.clear()
+    assert "Body" in walks.bring(walk, rig)["not-skinned"].cure
