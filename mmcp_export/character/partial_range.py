@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 from bpy.types import Object, Scene
 
 from ..findings import refusal
+from ..motion.key_poses import KeyPoses
+from ..scene.animation import actions
 from ..scene.evaluation.evaluator import evaluating
+from ..scene.takes import shot
 from .character import Character, Poses
 from .frame_range import FrameRange
+from .going_on import poses_on, start_after
 from .placement import Start
 
 
@@ -21,6 +25,10 @@ class PartialRange:
     poses: Poses
     """On the `edges`."""
     start: Start
+    around: KeyPoses
+    """The same and their outer neighbours, which give the speed, by scene frame."""
+    extends: bool
+    """Whether it follows the last frame that has been generated."""
 
     @property
     def frame_range(self) -> FrameRange:
@@ -44,10 +52,21 @@ def read_partial_range(
         raise refusal("bad-range", message, "Pick others, or widen the range ({frames}).")
     if not (edges := [frame for frame in (first - 1, last + 1) if whole.holds(frame)]):
         return None
+    made = shot.playing_span(rig, scene)
+    extends = bool(made and first == made[1] + 1 > whole.start)
+    if made and made[0] < first <= made[1] + 1 <= last + 1 and first > whole.start:
+        # Past the last take and the last key there is nothing to join, only where it all began.
+        keys = actions.key_times([rig], scene, (whole.start, whole.end))[:, 0]
+        edges = edges if (keys > last).any() else edges[:1]
+    outer = (edge + (1 if edge > last else -1) for edge in edges)
+    around = sorted({*edges, *filter(whole.holds, outer)})
     with evaluating(rig, scene, skinned=False) as evaluator:
-        sample = evaluator.sample(edges, [*character.bone_indices, character.anatomy.roles["hips"]])
-    poses = character.poses(sample.world, sample.pose[:, :-1])
-    if first > whole.start:
-        heading = character.bearing(sample.world[0], sample.pose[0, -1]).heading
-        start = Start(poses.at([0]), heading, start.floor, None)
-    return PartialRange(first, last, whole, edges, poses, start)
+        poses = poses_on(evaluator, character, around)
+        if first > whole.start:
+            after = start_after(evaluator, character, (whole.start, first - 1), whole.scene_fps)
+            floor = after.floor if made else start.floor
+            start = Start(poses.at([around.index(first - 1)]), after.heading, floor, None)
+    on_edges = poses.at([around.index(edge) for edge in edges])
+    return PartialRange(
+        first, last, whole, edges, on_edges, start, KeyPoses(around, poses.motion), extends
+    )

@@ -1,7 +1,7 @@
 """Read where a character starts, the route that is laid out for it, and its pins."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
@@ -9,16 +9,18 @@ from bpy.types import Object, Scene
 
 from ..findings import Finding, distance_text, info, refusal, warning
 from ..geometry.rotations import Array, length
-from ..geometry.routes import Route
+from ..geometry.routes import Route, rest_of
 from ..geometry.tree import NONE
 from ..motion.pins import PinTarget
 from ..scene import lookup
 from ..scene.evaluation.evaluator import Evaluator
 from ..scene.meshes import curves
 from ..scene.rig_graph import RigGraph
+from ..scene.takes import review, shot
 from . import root_path
 from .character import Character
 from .frame_range import FrameRange
+from .going_on import start_after
 from .placement import Start, floor_under
 from .settings import Pin, Settings
 
@@ -65,13 +67,22 @@ class PathAndPins:
         }
 
     def start(self) -> Start:
-        character = self.character
-        columns = [*character.bone_indices, character.anatomy.roles["hips"]]
-        sample = self.evaluator.sample([self.frame_range.start], columns)
+        start = self._own_start()
+        own = Route([0], start.first.motion.root, np.array([start.heading]))
+        return replace(start, laid=self._laid(own, start.heading))
+
+    def _own_start(self) -> Start:
+        character, evaluator, frame = self.character, self.evaluator, self.frame_range.start
+        if character.settings.goes_on:
+            kept = shot.generated_span(evaluator.rig, self.scene, review.own_action(evaluator.rig))
+            span = kept[0] if kept else frame - 1, frame - 1
+            return start_after(evaluator, character, span, self.frame_range.scene_fps)
+        sample = evaluator.sample(
+            [frame], [*character.bone_indices, character.anatomy.roles["hips"]]
+        )
         first = character.poses(sample.world, sample.pose[:, :-1])
         heading = character.bearing(sample.world[0], sample.pose[0, -1]).heading
-        laid = self._laid(Route([0], first.motion.root, np.array([heading])), heading)
-        return Start(first, heading, floor_under(character, first), laid)
+        return Start(first, heading, floor_under(character, first), None)
 
     def tracks(self) -> list[PinTarget]:
         points = self.character.space.points
@@ -127,9 +138,16 @@ class PathAndPins:
             if len(getattr(curve.data, "splines", ())) > 1:
                 message = f'"{curve.name}" has several splines, and the path is the first.'
                 self.findings.append(warning("several-splines", message, "Keep only one."))
-            laid = root_path.curve_route(
-                line, character.space, frame_range.count, settings, heading
-            )
+            line = character.space.points(line)
+            if settings.goes_on:
+                if (
+                    rest := rest_of(line, own.points[0], root_path.SPENT * character.height)
+                ) is None:
+                    self.findings.append(path_spent())
+                    return None
+                line = rest
+            count = root_path.curve_frames(settings, frame_range)
+            laid = root_path.curve_route(line, count, settings, heading)
         elif self._stops:
             self.findings += root_path.waypoint_findings(settings, frame_range)
             matrices = np.concatenate([self._prop(p.target, [f]) for f, p in self._stops.items()])
@@ -144,6 +162,11 @@ class PathAndPins:
             )
             self.findings.append(info("path-starts-elsewhere", message))
         return laid
+
+
+def path_spent() -> Finding:
+    message = "The take before has come to the curve's end, so the character goes on freely."
+    return info("path-spent", message, "To direct it, extend the curve or make a new one.")
 
 
 def _pin_frames(pin: Pin, frame_range: FrameRange, findings: list[Finding]) -> range:

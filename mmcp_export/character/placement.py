@@ -6,6 +6,7 @@ import numpy as np
 
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
+from ..motion.key_poses import KeyPoses
 from ..motion.placing import Placement
 from ..motion.retarget import Retarget
 from ..motion.two_bone_ik import limbs_of
@@ -22,6 +23,8 @@ class Start:
     floor: float
     laid: Route | None
     """A curve or waypoints, which may set out from elsewhere."""
+    before: KeyPoses | None = None
+    """The poses on the two frames before, if the shot goes on from them."""
 
     def placement(self, retarget: Retarget) -> Placement:
         """The place that becomes the origin on the model's skeleton."""
@@ -37,7 +40,7 @@ def floor_under(character: Character, first: Poses) -> float:
     body = character.body
     if body.missing():
         return 0.0
-    size, soles = body.hip_height(), _soles(character, first)
+    size, soles = body.hip_height(), soles_of(character, first)[:, 0]
     hips = first.positions[0, [body.roles["left_thigh"], body.roles["right_thigh"]], 1].mean()
     floors = sorted((0.0, body.origin), key=lambda floor: abs(floor - soles.min()))
     stands = np.ptp(soles) < 0.02 * size and hips - soles.min() > 0.95 * size
@@ -47,11 +50,12 @@ def floor_under(character: Character, first: Poses) -> float:
     return float(soles.min())
 
 
-def _soles(character: Character, first: Poses) -> Array:
-    body, motion = character.body, first.motion
+def soles_of(character: Character, poses: Poses) -> Array:
+    """The height of each sole, on each frame."""
+    body, motion = character.body, poses.motion
     levels = []
     for leg in limbs_of(body)[:2]:
         foot = body.feet.get(leg.side)
-        below = foot.lowest(motion.rotations[:, leg.end])[0] if foot else 0.0
-        levels.append(leg.tips(motion, first.positions)[0, 1] + below)
+        below = foot.lowest(motion.rotations[:, leg.end]) if foot else 0.0
+        levels.append(leg.tips(motion, poses.positions)[:, 1] + below)
     return np.array(levels)

@@ -18,8 +18,9 @@ from ..scene.takes import review
 from .character import Character
 from .diagnosis import stands
 from .frame_range import frame_range_of
+from .going_on import going_on
 from .mocap_rest import Standing, stood_up
-from .path_and_pins import prop_purposes
+from .path_and_pins import PathAndPins, prop_purposes
 from .settings import Settings
 
 _FRAMES_TRIED = 12
@@ -95,8 +96,8 @@ def _stood_up(evaluator: Evaluator, scene: Scene, rest: Rest, character: Charact
 
 def start_of(rig: Object, scene: Scene, settings: Settings) -> tuple[Array, float]:
     """The root's MMCP position and the heading, on the first frame of the range."""
+    settings = replace(going_on(rig, scene, settings), path="start", pins=())
+    frame_range = frame_range_of(rig, scene, settings)
     with evaluating_at_rest(rig, scene, settings) as (evaluator, _, character):
-        columns = [*character.bone_indices, character.anatomy.roles["hips"]]
-        first = evaluator.sample([frame_range_of(rig, scene, settings).start], columns)
-    root = character.poses(first.world, first.pose[:, :-1]).motion.root[0]
-    return root, character.bearing(first.world[0], first.pose[0, -1]).heading
+        start = PathAndPins(evaluator, scene, character, frame_range, []).start()
+    return start.first.motion.root[0], start.heading

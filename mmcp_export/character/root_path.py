@@ -12,10 +12,19 @@ from ..geometry.routes import Route
 from .frame_range import FrameRange
 from .settings import Settings, Waypoint
 
+SPENT = 0.3
+"""A character has come to the end of a curve when less than this share of its height is left."""
 
-def curve_route(line: Array, space: Space, count: int, settings: Settings, heading: float) -> Route:
-    """The route along a polyline of world points."""
-    line = space.points(line)
+
+def curve_frames(settings: Settings, frame_range: FrameRange) -> int:
+    """How many frames of the request the curve takes."""
+    if settings.curve_end and frame_range.start < settings.curve_end < frame_range.end:
+        return max(frame_range.frame(settings.curve_end) + 1, 2)
+    return frame_range.count
+
+
+def curve_route(line: Array, count: int, settings: Settings, heading: float) -> Route:
+    """The route along a polyline in MMCP space."""
     free = settings.path_facing == "free"
     headings = None if free else routes.along_line(line, count, heading)
     return Route(list(range(count)), routes.evenly(line, count), headings)

@@ -63,6 +63,8 @@ class Settings:
     path: PathKind = "start"
     path_facing: Literal["along", "object", "free"] = "along"
     curve: str = ""
+    curve_end: int = 0
+    """The frame on which the curve's end is reached, or 0 for the last."""
     waypoints: tuple[Waypoint, ...] = ()
     key_poses: Literal["none", "keyed", "chosen"] = "none"
     key_frames: tuple[float, ...] = ()
@@ -85,9 +87,16 @@ class Settings:
     blend: int = 0
     follow_parent: bool = False
 
+    goes_on: bool = False
+    """Whether the range follows a kept take. `going_on` finds that out."""
+
     @property
     def is_sized(self) -> bool:
         return bool(self.height or self.scale != 1 or self.scale_given)
+
+    @property
+    def loops(self) -> bool:
+        return bool(self.options.get("loop"))
 
     def overridden(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings under others. Roles, leaders and options are merged one by one."""

@@ -85,10 +85,6 @@ def _shot(group: _ArgumentGroup) -> None:
     what("--reference-rig", metavar="NAME", help="another rig's animation, as a motion reference")
     add("--fps", type=between(0.01, 1000), help="retime the request to this rate")
     _direction(group)
-    add("--key-poses", action=BooleanOptionalAction, help="send the pose at each keyed frame")
-    add("--key-frames", type=values.key_frames, metavar="A,B,...", help="send these frames' poses")
-    add("--fill-mode", choices=("rest", "generate"), help="hold whole key poses, or let it fill in")
-    add("--poses-on-path", action=BooleanOptionalAction, help="move key poses onto the path")
     add("--ground", metavar="COLLECTION", help="measure the ground's height along the route")
     add("--no-ground", dest="ground", action="store_const", const="", help="send no stored ground")
 
@@ -104,6 +100,14 @@ def _direction(group: _ArgumentGroup) -> None:
     summary = "a bone follows an object; may be repeated"
     add("--pin", type=values.pin, action="append", metavar="BONE=OBJECT[@A:B]", help=summary)
     add("--no-pins", dest="pin", action="store_const", const=[], help="use no stored pins")
+    add("--key-poses", action=BooleanOptionalAction, help="send the pose at each keyed frame")
+    add("--key-frames", type=values.key_frames, metavar="A,B,...", help="send these frames' poses")
+    add("--fill-mode", choices=("rest", "generate"), help="hold whole key poses, or let it fill in")
+    add("--poses-on-path", action=BooleanOptionalAction, help="move key poses onto the path")
+
+
+def _loop(group: _ArgumentGroup) -> None:
+    group.add_argument("--loop", action=BooleanOptionalAction, help="a clip that ends as it starts")
 
 
 def _budget(group: _ArgumentGroup) -> None:
@@ -138,7 +142,7 @@ def _model(group: _ArgumentGroup) -> None:
     add("--steps", type=between(1, 500, int), metavar="N", help="diffusion steps")
     add("--guidance", type=values.guidance, metavar="nocfg|W|W,W", help="guidance weights")
     add("--transition-frames", type=between(0, 60, int), metavar="N", help="blend between prompts")
-    add("--loop", action=BooleanOptionalAction, help="ask for a loop")
+    _loop(group)
     add("--post-processing", action=BooleanOptionalAction, help="the server's clean-up")
     _budget(group)
     summary = "an option of this one model; VALUE is JSON or plain text"
@@ -217,6 +221,7 @@ def for_import(parser: ArgumentParser) -> None:
     )
     _direction(shot)
     _take(take)
+    _loop(take)
     _budget(take)
 
 

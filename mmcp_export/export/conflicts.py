@@ -8,10 +8,10 @@ import numpy as np
 
 from ..character.character import Character
 from ..character.frame_range import FrameRange
+from ..character.key_frames import pose_headings
 from ..findings import Finding, distance_text, warning
 from ..geometry.rotations import Array, length
 from ..motion.pins import PinTarget
-from .key_frames import headings_of
 from .shot import Shot
 
 # In heights a second. The fastest sprinters reach about 6.5.
@@ -52,7 +52,7 @@ class Conflicts:
         )
         what = f"is {distance_text(gap)} off" if gap > _SAME_PLACE * self.character.height else ""
         if not what and shared and route.headings is not None:
-            own = headings_of(self.shot.body, keys.motion)[np.isin(keys.frames, shared)]
+            own = pose_headings(self.shot.body, keys.motion)[np.isin(keys.frames, shared)]
             turns = abs(
                 np.angle(np.exp(1j * (own - np.interp(shared, route.frames, route.headings))))
             )

@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..character import root_path
+from ..character.character import Character
 from ..character.partial_range import PartialRange
+from ..character.path_and_pins import path_spent
+from ..findings import Finding
 from ..geometry.kinematics import Motion
-from ..geometry.routes import Route
+from ..geometry.routes import Route, rest_of
 from .shot import Keys, Segment, Shot
 
 
-def cut(shot: Shot, part: PartialRange) -> Shot:
+def cut(shot: Shot, part: PartialRange, character: Character, findings: list[Finding]) -> Shot:
     """What directs the part's own frames stays, and the poses on either side become key poses."""
     whole, own = replace(part.whole, fps=shot.fps), replace(part.frame_range, fps=shot.fps)
     offset, edges = whole.nearest(own.start), [own.frame(frame) for frame in part.edges]
@@ -18,6 +22,8 @@ def cut(shot: Shot, part: PartialRange) -> Shot:
     inside = range(offset + before, offset + (edges[-1] if after else own.count))
     tracks = [track.within(inside, offset) for track in shot.tracks]
     route = shot.route and _route(shot.route, inside, offset, part if before else None)
+    if route and shot.route and part.extends and character.settings.path == "curve":
+        route = _rest_of_curve(shot.route, part, own.count, character, findings)
     only_starts = route and route.frames == [0] and not part.start.laid
     return replace(
         shot,
@@ -60,17 +66,30 @@ def _with_rows(segment: Segment, rows: range, frames: int) -> Segment:
 
 
 def _route(route: Route, inside: range, offset: int, setting_out: PartialRange | None) -> Route:
-    rows = [row for row, frame in enumerate(route.frames) if frame in inside]
-    frames, points = [route.frames[row] - offset for row in rows], route.points[rows]
-    headings = None if route.headings is None else route.headings[rows]
+    route = route.within(inside, offset)
     if setting_out is None:
-        return Route(frames, points, headings)
+        return route
     start = setting_out.start
     return Route(
-        [0, *frames],
-        np.concatenate([start.first.motion.root, points]),
-        None if headings is None else np.unwrap([start.heading, *headings]),
+        [0, *route.frames],
+        np.concatenate([start.first.motion.root, route.points]),
+        None if route.headings is None else np.unwrap([start.heading, *route.headings]),
     )
+
+
+def _rest_of_curve(
+    whole: Route, part: PartialRange, count: int, character: Character, findings: list[Finding]
+) -> Route:
+    """A part that lengthens the shot gets what the character has not yet walked."""
+    root, heading = part.start.first.motion.root, part.start.heading
+    line = rest_of(whole.points, root[0], root_path.SPENT * character.height)
+    if line is None:
+        findings.append(path_spent())
+        return Route([0], root, np.array([heading]))
+    route = root_path.curve_route(line, count, character.settings, heading)
+    if route.headings is not None:
+        route = replace(route, headings=np.unwrap([heading, *route.headings[1:]]))
+    return route
 
 
 def _keys(

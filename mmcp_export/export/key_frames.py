@@ -1,20 +1,20 @@
 """The request frames of key poses, and where those poses stand."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from bpy.types import Object, Scene
 
 from ..anatomy.body import Body
 from ..character.character import Poses
 from ..character.frame_range import FrameRange
+from ..character.key_frames import keyed_frames, onto_path
 from ..character.settings import Settings
-from ..findings import Finding, info, warning
-from ..geometry import rotations
-from ..geometry.heading import body_heading
+from ..findings import Finding, info, listed, warning
 from ..geometry.kinematics import Motion
-from ..geometry.rotations import Array
 from ..geometry.routes import Route
-from ..motion.placing import Placement
 from ..scene.animation import actions
+from ..scene.takes import shot
 from .shot import Keys
 
 _WIDEN = "Widen the range, if they are wanted."
@@ -25,13 +25,26 @@ def frames_of(
 ) -> list[int]:
     if settings.key_poses == "none":
         return []
-    keys = [(frame, False) for frame in settings.key_frames]
-    if settings.key_poses == "keyed":
-        found = actions.key_times(
-            actions.animators_of(rig), scene, (frame_range.start, frame_range.end)
-        )
-        keys = [(frame, bool(jumps)) for frame, jumps in found.tolist()]
+    keys = keyed_frames(rig, scene, settings, frame_range)
+    if not keys and settings.goes_on:
+        return []
+    findings += _from_a_take(rig, scene, [f for f, _ in keys if frame_range.holds(f)], settings)
     return _on_request_frames(keys, frame_range, findings)
+
+
+def _from_a_take(
+    rig: Object, scene: Scene, frames: list[float], settings: Settings
+) -> Iterator[Finding]:
+    """A take has the animator's keys only where it was made to meet them."""
+    action = rig.animation_data.action if rig.animation_data else None
+    if not (span := shot.generated_span(rig, scene, action)):
+        return
+    is_released = action and actions.is_released_take(action)
+    own = set() if is_released else set(actions.key_times([rig], scene, span)[:, 0].tolist())
+    if taken := [f"{f:g}" for f in frames if span[0] <= f <= span[1] and f not in own]:
+        message = f"The key poses on frames {listed(taken)} are the kept take's."
+        cure = "" if settings.action else "To send those of another action, use {action}."
+        yield info("poses-from-take", message, cure)
 
 
 def keys_of(body: Body, frames: list[int], poses: Poses, laid: Route | None) -> Keys | None:
@@ -40,24 +53,20 @@ def keys_of(body: Body, frames: list[int], poses: Poses, laid: Route | None) -> 
         return None
     if not laid:
         return Keys(frames, poses.motion, poses.positions)
-    level, turns = np.array([1, 0, 1]), np.zeros(len(frames))
-    wanted = np.column_stack([np.interp(frames, laid.frames, axis) for axis in laid.points.T])
-    if laid.headings is not None:
-        turns = np.interp(frames, laid.frames, laid.headings) - headings_of(body, poses.motion)
-    move = Placement(
-        level * (wanted - Placement(np.zeros(3), turns).points(poses.motion.root)), turns
-    )
-    return Keys(
-        frames,
-        move.motion(poses.motion),
-        move.points(poses.positions.swapaxes(0, 1)).swapaxes(0, 1),
-    )
+    move = onto_path(body, frames, poses.motion, laid)
+    positions = move.points(poses.positions.swapaxes(0, 1)).swapaxes(0, 1)
+    return Keys(frames, move.motion(poses.motion), positions)
 
 
-def headings_of(body: Body, motion: Motion) -> Array:
-    hips = motion.rotations[:, body.roles.get("hips", 0)]
-    axes = (rotations.rotate(hips, axis) for axis in (body.forward, body.up))
-    return np.array([heading for heading, _ in map(body_heading, *axes)])
+def with_first(keys: Keys | None, first: Poses) -> Keys:
+    """With this pose on frame 0, in place of any other."""
+    rows = [row for row, frame in enumerate(keys.frames) if frame] if keys else []
+    if not (keys and rows):
+        return Keys([0], first.motion, first.positions)
+    turns = np.concatenate([first.motion.rotations, keys.motion.rotations[rows]])
+    root = np.concatenate([first.motion.root, keys.motion.root[rows]])
+    positions = np.concatenate([first.positions, keys.positions[rows]])
+    return Keys([0, *(keys.frames[row] for row in rows)], Motion(turns, root), positions)
 
 
 def _on_request_frames(

@@ -44,6 +44,7 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
         ],
         route=route,
         walker=None,
+        origin=start,
         keys=keys,
         tracks=[_track(track, retarget, home) for track in shot.tracks],
         ground=None if shot.ground is None else home.points(shot.ground * scale),

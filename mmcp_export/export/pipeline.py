@@ -14,11 +14,13 @@ from ..character import mapping
 from ..character.character import Character
 from ..character.deleted_objects import without_deleted
 from ..character.frame_range import FrameRange, frame_range_of
+from ..character.going_on import going_on
 from ..character.partial_range import PartialRange
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, Refusal, failed, info, refusal, warning
 from ..geometry.routes import Route
+from ..motion.placing import Placement
 from ..protocol.capabilities import Limits, Model
 from ..protocol.files import write_text
 from ..protocol.json_output import render, sent_size
@@ -43,6 +45,8 @@ class Outcome:
     route: Route | None = None
     """The root path, before any retargeting."""
     character: Character | None = None
+    origin: Placement | None = None
+    """The place in the scene that is the request's origin, if that is not the scene's own."""
 
 
 def build(
@@ -89,13 +93,14 @@ def _build(
     outcome: Outcome,
 ) -> None:
     findings = outcome.findings
-    settings = without_deleted(rig, scene, settings, findings)
+    settings = without_deleted(rig, scene, going_on(rig, scene, settings), findings)
     model = settings.capabilities.pick(settings.model) if settings.capabilities else None
     if model:
         settings = _for_model(settings, model, rates.scene_fps(scene), findings)
     shot, character = read_shot(rig, scene, settings, findings, progress)
     outcome.route, outcome.character = shot.route, character
-    shot = cutting.cut(shot, part) if part else shot
+    shot = cutting.cut(shot, part, character, findings) if part else shot
+    shot = _without_what_is_ours(shot, settings, model)
     frame_range = (
         replace(part.frame_range, fps=shot.fps) if part else frame_range_of(rig, scene, settings)
     )
@@ -113,6 +118,7 @@ def _build(
         findings.append(info("mapping-unused", message, "It needs a model that cannot retarget."))
     if model:
         shot, settings = server_timing.recut(shot, settings, quirks_of(model), findings)
+    outcome.origin = shot.origin
     fitted = limits.within_counts(shot, model.limits if model else Limits())
     if model:
         most = model.limits.max_request_bytes
@@ -137,7 +143,21 @@ def _for_model(
     if not model.supports_keyframe_reduction and options.pop("keyframe_budget", None):
         message = f'"{model.id}" keys every frame, so its answer is given fewer keys on import.'
         findings.append(info("budget-kept", message))
+    if not (model.supports_loop and len(settings.blocks) == 1) and options.pop("loop", None):
+        message = f'"{model.id}" is not asked for a loop, which is cut from its answer instead.'
+        findings.append(info("loop-kept", message))
     return replace(settings, model=model.id, fps=float(model.fps), options=options)
+
+
+def _without_what_is_ours(shot: Shot, settings: Settings, model: Model | None) -> Shot:
+    """Less a start point or a first pose that the user did not ask for, where it would do harm."""
+    if model and settings.loops and settings.path == "start":
+        # A loop that is tied to a start point jolts at its seam.
+        shot = replace(shot, route=None, walker=None)
+    takes_poses = not model or "pose_keyframe" in model.supported_constraints
+    if settings.goes_on and settings.key_poses == "none" and not takes_poses:
+        shot = replace(shot, keys=None)
+    return shot
 
 
 def _with_range(fault: Finding, frame_range: FrameRange, model: Model | None) -> Finding:

@@ -179,9 +179,10 @@ class Previewer:
             if settings.path == "curve":
                 curve = lookup.named_object(settings.curve, "the path").evaluated_get(graph)
                 if (line := curves.bare_line(curve)) is not None:
-                    count = min(frame_range.count, _MOST_ROUTE_POINTS)
-                    route = root_path.curve_route(line, space, count, settings, now.heading)
-                    frames = np.linspace(0, frame_range.count - 1, count).round().astype(int)
+                    whole = root_path.curve_frames(settings, frame_range)
+                    count = min(whole, _MOST_ROUTE_POINTS)
+                    route = root_path.curve_route(space.points(line), count, settings, now.heading)
+                    frames = np.linspace(0, whole - 1, count).round().astype(int)
                     return replace(route, frames=frames.tolist())
             elif settings.path == "waypoints":
                 stops = root_path.timed_waypoints(settings, frame_range)

@@ -64,6 +64,14 @@ class Sampler:
             times = [frame_range.scene_frame(frame) for frame in carried]
             self.findings += mismatch.pose_findings(character, self._poses_at(carried), times)
         (route, walker), start = self._own_route(travel), direction.start()
+        laid = start.laid if settings.poses_on_path else None
+        keys = key_frames.keys_of(character.body, keyed, self._poses_at(keyed), laid)
+        if start.before:
+            route, walker = (
+                Route([0], start.first.motion.root, np.array([start.heading])),
+                start.first.motion,
+            )
+            keys = key_frames.with_first(keys, start.first)
         route = start.laid or route
         return Shot(
             body=character.body,
@@ -73,12 +81,7 @@ class Sampler:
             segments=[self._segment(block, span) for block, span in self.spans],
             route=None if settings.path == "none" else route,
             walker=None if start.laid else walker,
-            keys=key_frames.keys_of(
-                character.body,
-                keyed,
-                self._poses_at(keyed),
-                start.laid if settings.poses_on_path else None,
-            ),
+            keys=keys,
             tracks=direction.tracks(),
             ground=self._ground(route) if settings.ground else None,
             start=start,

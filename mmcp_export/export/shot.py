@@ -9,6 +9,7 @@ from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
 from ..motion.pins import PinTarget
+from ..motion.placing import Placement
 from ..protocol.request import JsonObject, Skeleton
 
 
@@ -57,3 +58,5 @@ class Shot:
     tracks: list[PinTarget]
     ground: Array | None
     start: Start
+    origin: Placement | None = None
+    """The place in the scene that has become the origin, if it was moved there."""

@@ -15,6 +15,7 @@ from ..importer.answers import answers_of
 from ..protocol import answer
 from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
+from ..protocol.sent import marked
 from ..scene import armature, building, temporary
 from ..scene.settings.properties import settings_of
 from ..scene.takes import review
@@ -45,13 +46,8 @@ def save(pending: PendingRequest, reply: Any, folder: Path) -> Finding:
     names = (f"{stem} {number}.gltf" if number > 1 else f"{stem}.gltf" for number in count(1))
     path = next(folder / name for name in names if not (folder / name).exists())
     try:
-        write_text(
-            path,
-            json.dumps(
-                answer.with_part(reply, pending.snapshot.window if pending.snapshot else None)
-            )
-            + "\n",
-        )
+        assert pending.snapshot
+        write_text(path, json.dumps(marked(reply, pending.snapshot.sent)) + "\n")
     except Refusal as refused:
         return refused.findings[0]
     message = f'The answer for "{pending.name}" did not land, and is saved as "{path}".'

@@ -13,6 +13,7 @@ from ..export import pipeline
 from ..findings import Finding, Refusal, refusal
 from ..importer.landing import Label
 from ..importer.snapshot import ShotSnapshot, snapshot_of
+from ..protocol.sent import sent_with
 from ..scene import armature
 from ..scene.evaluation.evaluator import Progress
 from ..scene.takes import review
@@ -59,10 +60,11 @@ def pending_request(
         return pending
     pending.outcome = pipeline.build(rig, scene, overrides, progress, part)
     if text := pending.outcome.text:
-        pending.request, pending.snapshot = (
-            json.loads(text),
-            snapshot.for_part(part) if part else snapshot,
-        )
+        pending.request = json.loads(text)
+        snapshot = snapshot.for_part(part) if part else snapshot
+        place = pending.outcome.origin
+        origin = (*place.point.tolist(), float(place.heading)) if place else None
+        pending.snapshot = snapshot.as_sent(sent_with(pending.request, origin, snapshot.window))
         pending.label = _label(pending.request, text, part)
         if part and (over := review.playing_action(rig)):
             pending.over = over.session_uid

@@ -113,6 +113,18 @@ def about(axis: Array, radians: float | Array) -> Array:
     return np.concatenate([unit(axis) * np.sin(half), np.cos(half)], axis=-1)
 
 
+def from_vector(vectors: Array) -> Array:
+    """The turns about these vectors, by their lengths in radians."""
+    return about(vectors, length(vectors))
+
+
+def to_vector(quaternions: Array) -> Array:
+    """The inverse of `from_vector`, the shorter way round."""
+    signed = np.where(quaternions[..., 3:] < 0, -quaternions, quaternions)
+    angles = 2 * np.arctan2(length(signed[..., :3]), signed[..., 3])
+    return np.asarray(unit(signed[..., :3]) * angles[..., None])
+
+
 def between(start: Array, end: Array) -> Array:
     """The shortest turn that takes the direction `start` to the direction `end`."""
     start, end = np.broadcast_arrays(unit(start), unit(end))
@@ -163,10 +175,8 @@ def to_euler(quaternions: Array, order: str) -> Array:
 
 def slerp(a: Array, b: Array, shares: Array) -> Array:
     """The turns that are `shares` of the shortest way from `a` to `b`."""
-    step = multiply(inverse(a), b)
-    step = np.where(step[..., 3:] < 0, -step, step)
-    angle = 2 * np.arctan2(length(step[..., :3]), step[..., 3])
-    return multiply(a, about(step[..., :3], angle * shares))
+    step = to_vector(multiply(inverse(a), b))
+    return multiply(a, from_vector(step * np.asarray(shares)[..., None]))
 
 
 def steps(quaternions: Array) -> Array:

@@ -20,12 +20,30 @@ class Route:
     points: Array
     headings: Array | None
 
+    def within(self, span: range, origin: int) -> "Route":
+        """On the frames of `span` alone, which are then counted from `origin`."""
+        rows = [row for row, frame in enumerate(self.frames) if frame in span]
+        headings = None if self.headings is None else self.headings[rows]
+        return Route([self.frames[row] - origin for row in rows], self.points[rows], headings)
+
 
 def evenly(line: Array, count: int) -> Array:
     """`count` points along a polyline, evenly by arc length, from its start to its end."""
     along = np.concatenate([[0.0], np.cumsum(length(np.diff(line, axis=0)))])
     places = np.linspace(0, along[-1], count)
     return np.stack([np.interp(places, along, axis) for axis in line.T], axis=-1)
+
+
+def rest_of(line: Array, point: Array, least: float) -> Array | None:
+    """A polyline from `point` on along `line`, or None if less than `least` is left of that."""
+    line = evenly(line, 4 * _TANGENTS)
+    ahead = line[int(length((line - point) * _LEVEL).argmin()) :]
+    along = np.cumsum(length(np.diff(ahead, axis=0)))
+    if not len(along) or along[-1] < least:
+        return None
+    # It joins the line a little further on, so that it does not set out sideways.
+    start = point * _LEVEL + ahead[0] * (1 - _LEVEL)
+    return np.concatenate([start[None], ahead[1:][along >= least]])
 
 
 def along_line(line: Array, count: int, standing: float) -> Array:

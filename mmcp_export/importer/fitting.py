@@ -1,6 +1,5 @@
 """Fit an answer to a character: its skeleton, its frames, its place, its feet and its pins."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,25 +10,26 @@ from ..character import mapping
 from ..character.character import Character
 from ..findings import Finding, Refusal, distance_text, info, refusal, warning
 from ..geometry import rotations
-from ..geometry.axes import UP
-from ..geometry.heading import body_heading
-from ..geometry.kinematics import Figure, Motion, joint_positions, local_rotations
+from ..geometry.kinematics import Figure, Motion, local_rotations
 from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE
+from ..motion import key_poses, loops
 from ..motion.body_fit import fit_to_body
 from ..motion.contacts import FootContacts
-from ..motion.curves import motion_between
 from ..motion.fingers import curled
+from ..motion.key_poses import KeyPoses
 from ..motion.pins import PinTarget
 from ..motion.placing import Placement
 from ..motion.retarget import Retarget
 from ..motion.twist import twisted
 from ..protocol.skeletons import skeleton_of
+from . import origin, timing
 from .answers import Answer
+from .direction import Direction
 from .snapshot import ShotSnapshot
+from .timing import Timed
 
 _SAME_REST = 1e-3
-_NEAR_ORIGIN = 0.1
 # A part of a quaternion: about half a degree.
 _STILL = 4e-3
 
@@ -57,6 +57,12 @@ class FittedMotion:
     fastest_turn: float = 0.0
     """The most radians that a joint of the answer turns in a frame."""
     in_place: bool = False
+    is_closed: bool = False
+    """Whether its last pose is its first."""
+    window: tuple[int, int] | None = None
+    """The frames of the take, if it joins what plays on the others."""
+    key_frames: list[int] = field(default_factory=list)
+    """The scene frames on which it has the animator's key poses."""
 
     def within(self, first: int, last: int) -> "FittedMotion":
         rows = np.flatnonzero((self.frames >= first) & (self.frames <= last))
@@ -66,32 +72,21 @@ class FittedMotion:
             frames=self.frames[rows],
             pins=[pin.within(range(rows[0], rows[-1] + 1), int(rows[0])) for pin in self.pins],
             contacts={side: foot.at(rows) for side, foot in self.contacts.items()},
-            key_rows=[],
+            key_rows=sorted(
+                {int(np.clip(row, rows[0], rows[-1]) - rows[0]) for row in self.key_rows}
+            ),
         )
-
-
-def on_scene_frames(answer: Answer, scene_fps: float) -> tuple[Motion, Array]:
-    """The motion on each whole frame that it covers, and the answer's row that each is."""
-    step = answer.fps / scene_fps
-    rows = np.arange(max(math.floor(len(answer.motion.root) / step + 0.5), 1)) * step
-    return motion_between(answer.figure, answer.motion, rows), rows
 
 
 class Fitting:
     """How the answers of one figure reach one character."""
 
     def __init__(self, snapshot: ShotSnapshot, figure: Figure, findings: list[Finding]) -> None:
-        self.snapshot, self.findings = snapshot, findings
-        self._there: Retarget | None = None
-        self.character = snapshot.character
-        known = {*snapshot.bones.names, *snapshot.character.figure.names}
-        may_be_own = 2 * len(known.intersection(figure.names)) >= len(figure.names)
-        choices = (snapshot.settings.bones, "auto", "deform", "all") if may_be_own else ()
-        for which in dict.fromkeys(choices):
-            with suppress(Refusal):
-                if _is_own(character := snapshot.with_bones(which), figure):
-                    self.character = character
-                    return
+        self.snapshot, own = snapshot, _own_character(snapshot, figure)
+        self.character, self._is_own = own or snapshot.character, own is not None
+        if own:
+            self._there = self._back = Retarget(own.body, own.body)
+            return
         self._there = self._mapping(figure)
         self._back = self._there.inverse()
         message = (
@@ -118,70 +113,123 @@ class Fitting:
             raise refusal("other-skeleton", message, "Pick the rig that was exported.") from None
 
     def fit(self, answer: Answer) -> FittedMotion:
-        snapshot, character = self.snapshot, self.character
-        motion, rows = on_scene_frames(answer, snapshot.frame_range.scene_fps)
-        frames = snapshot.frame_range.start + np.arange(len(rows))
-        names = snapshot.character.bone_names
-        moved = (replace(pin, joint=character.joint(names[pin.joint])) for pin in snapshot.pins)
-        inside = (pin.within(range(len(rows)), 0) for pin in moved if pin.joint != NONE)
-        pins = [pin for pin in inside if pin.frames]
-        blank = FittedMotion(character, motion, frames, frozenset(), snapshot.start.floor, pins)
-        if self._there is None:
-            return self._as_it_is(answer, blank)
-        return self._retargeted(answer, blank, rows, self._there)
+        snapshot, character, back = self.snapshot, self.character, self._back
+        motion, owned = answer.motion, frozenset(back.sources)
+        if self._is_own:
+            motion, owned = _as_own(character.figure, answer.figure, motion)
+        place, motion = origin.placed(snapshot, self._there, motion, is_own=self._is_own)
+        timed, place = self._timed(motion, answer.fps, place)
+        # A loop that we have cut is our own work, so its feet are planted on any skeleton.
+        is_exact = self._is_own and not timed.is_cut
+        motion = timed.motion if is_exact else back.motion(timed.motion)
+        frames = snapshot.frame_range.start - timed.take.start + np.arange(len(motion.root))
+        fitted = FittedMotion(character, place.motion(motion), frames, owned, float(place.point[1]))
+        direction = Direction(snapshot, fitted.character, fitted.motion, timed)
+        fitted = replace(
+            fitted,
+            pins=direction.pins,
+            findings=(*timed.findings, *direction.findings()),
+            is_closed=timed.is_closed,
+        )
+        if is_exact:
+            fitted = self._as_it_is(answer, fitted)
+        else:
+            fitted = self._retargeted(answer, fitted, timed, place, direction.keys)
+        if direction.keys:
+            fitted = self._through(fitted, direction.keys, direction.key_frames)
+        return self._without_margins(fitted, timed.take)
 
-    def _as_it_is(self, answer: Answer, blank: FittedMotion) -> FittedMotion:
-        fps, last = self.snapshot.frame_range.scene_fps, len(blank.frames) - 1
-        keys = sorted({min(round(time * fps), last) for time in answer.key_times})
-        motion, owned = _as_own(self.character.figure, answer.figure, blank.motion)
-        owned = self._owned(motion, owned)
-        fitted = replace(blank, motion=motion, owned=owned, key_rows=keys, is_own=True)
+    def _timed(self, motion: Motion, fps: float, place: Placement) -> tuple[Timed, Placement]:
+        """A loop goes where the character stands, unless the shot's direction still holds."""
+        snapshot, body = self.snapshot, self._back.source
+        if snapshot.settings.loops:
+            timed = timing.as_loop(body, motion, fps, snapshot)
+            if timed.is_cut or not snapshot.is_directed:
+                middle = loops.middle_of(body, timed.motion.at(list(timed.take)))
+                timed = replace(timed, motion=middle.inverse().motion(timed.motion))
+                place = snapshot.start.placement(self._there)
+            return timed, place
+        is_free = not (snapshot.keys or snapshot.seams or snapshot.pins)
+        is_changed = not self._is_own or snapshot.settings.root_motion == "inplace"
+        if is_free and is_changed and loops.is_closed(body.figure, motion):
+            return timing.as_closed(body.figure, motion, fps, snapshot.frame_range.scene_fps), place
+        return timing.as_it_is(body.figure, motion, fps, snapshot), place
+
+    def _as_it_is(self, answer: Answer, fitted: FittedMotion) -> FittedMotion:
+        frame_range, last = self.snapshot.frame_range, len(fitted.frames) - 1
+        lead = frame_range.start - int(fitted.frames[0])
+        keys = {min(lead + round(time * frame_range.scene_fps), last) for time in answer.key_times}
+        owned = self._owned(fitted.motion, fitted.owned)
+        fitted = replace(fitted, owned=owned, key_rows=sorted(keys), is_own=True)
         # It is not corrected, unless the user asks for more than the default.
         return self._with_hands(fitted) if self.snapshot.settings.hands == "fist" else fitted
 
     def _retargeted(
-        self, answer: Answer, blank: FittedMotion, rows: Array, there: Retarget
+        self,
+        answer: Answer,
+        fitted: FittedMotion,
+        timed: Timed,
+        place: Placement,
+        keys: KeyPoses | None,
     ) -> FittedMotion:
-        back, settings, fps = (
-            self._back,
-            self.snapshot.settings,
-            self.snapshot.frame_range.scene_fps,
-        )
-        place, motion = self._placement(there, blank.motion)
+        back, settings, home = self._back, self.snapshot.settings, place.inverse()
         fitted = replace(
-            blank,
-            floor=float(place.point[1]),
-            findings=tuple(_slide_findings(answer)),
-            fastest_turn=float(rotations.steps(motion.rotations).max()),
+            fitted,
+            owned=self._owned(fitted.motion, fitted.owned),
+            findings=(*fitted.findings, *_slide_findings(answer)),
+            fastest_turn=float(rotations.steps(timed.motion.rotations).max()),
         )
         if not back.humanoid:
-            motion = place.motion(back.motion(motion))
-            return replace(
-                fitted, motion=motion, owned=self._owned(motion, frozenset(back.sources))
-            )
-        claims = answer.contacts[np.minimum(np.round(rows).astype(int), len(answer.contacts) - 1)]
-        claimed = {joint: column for joint, column in enumerate(claims.T) if column.any()}
-        pins = [replace(pin, positions=place.inverse().points(pin.positions)) for pin in blank.pins]
+            return fitted
+        rows = np.minimum(np.round(timed.sources).astype(int), len(answer.contacts) - 1)
+        claims = {
+            joint: flags for joint, flags in enumerate(answer.contacts[rows].T) if flags.any()
+        }
         fit = fit_to_body(
             back,
-            motion,
-            claimed,
-            pins,
-            fps,
+            timed.motion,
+            {} if self._is_own else claims,
+            [replace(pin, positions=home.points(pin.positions)) for pin in fitted.pins],
+            keys and keys.placed(home),
+            self.snapshot.frame_range.scene_fps,
             plant_feet=settings.plant_feet,
             arm_space=settings.arm_space,
             hand_shape=settings.hands,
+            may_slip=not settings.loops,
         )
         contacts = {
             side: replace(foot, slips=rotations.rotate(place.turn, foot.slips))
             for side, foot in fit.contacts.items()
         }
-        owned = self._owned(fit.motion, frozenset(back.sources))
-        motion, twists = twisted(self.character.body, place.motion(fit.motion), owned)
+        motion, twists = twisted(self.character.body, place.motion(fit.motion), fitted.owned)
+        owned = fitted.owned | twists
         fitted = replace(
-            fitted, motion=motion, contacts=contacts, owned=owned | twists, shaped=frozenset(twists)
+            fitted, motion=motion, contacts=contacts, owned=owned, shaped=frozenset(twists)
         )
         return self._with_hands(fitted)
+
+    def _through(self, fitted: FittedMotion, keys: KeyPoses, frames: list[int]) -> FittedMotion:
+        """Key poses outrank every other correction. A joint that they turn belongs to the take."""
+        figure, details = self.character.figure, self.character.body.details
+        free = details - (fitted.owned - fitted.shaped)
+        fps = self.snapshot.frame_range.scene_fps
+        motion = key_poses.through(figure, fitted.motion, keys, fps, free)
+        bends = abs(local_rotations(figure, keys.motion.rotations)[..., :3]).max(axis=(0, 2))
+        owned = fitted.owned | (set(np.flatnonzero(bends > _STILL).tolist()) - details)
+        return replace(fitted, motion=motion, owned=owned, key_frames=frames)
+
+    def _without_margins(self, fitted: FittedMotion, take: range) -> FittedMotion:
+        """A take that joins what plays keeps the frame on either side, to match its keys there."""
+        snapshot = self.snapshot
+        first, last = (int(fitted.frames[row]) for row in (take[0], take[-1]))
+        window = snapshot.window or ((first, last) if snapshot.seams else None)
+        if snapshot.window:
+            last = min(last, snapshot.frame_range.end)
+        fitted = replace(fitted.within(first - bool(snapshot.start.before), last), window=window)
+        if fitted.is_closed and not fitted.is_own:
+            fps = snapshot.frame_range.scene_fps if snapshot.settings.loops else None
+            fitted = replace(fitted, motion=loops.closed(self.character.figure, fitted.motion, fps))
+        return fitted
 
     def _with_hands(self, fitted: FittedMotion) -> FittedMotion:
         character = self.character
@@ -204,39 +252,6 @@ class Fitting:
         is_keyed = np.array([character.bone_names[j] in self.snapshot.hand_keyed for j in details])
         return joints - set(np.array(details)[is_still & (is_keyed | ~is_bent)].tolist())
 
-    def _placement(self, there: Retarget, motion: Motion) -> tuple[Placement, Motion]:
-        """Where the answer goes, and the answer over a floor at zero.
-
-        One that already starts where the character stands, and not at the origin, is not moved.
-        """
-        place, body = self.snapshot.start.placement(there), there.target
-        size, point = body.figure.size, place.point * there.scale
-        lowest = joint_positions(body.figure, motion.at([0]))[..., 1].min()
-        if abs(lowest - point[1]) < abs(lowest) and abs(point[1]) > 0.05 * size:
-            motion = replace(motion, root=motion.root - point * UP)
-        hips = motion.rotations[0, body.roles["hips"]]
-        heading = body_heading(
-            rotations.rotate(hips, body.forward), rotations.rotate(hips, body.up)
-        )[0]
-
-        def misfit(start: Array, facing: Array | float) -> float:
-            turn = abs(math.remainder(heading - float(facing), math.tau))
-            return float(length((motion.root[0] - start)[::2])) / size + turn / 4
-
-        if misfit(point, place.heading) >= misfit(0 * point, 0.0) - 1e-6:
-            return place, self._centred(motion, size)
-        # Earlier releases scaled a little differently, which shows far from the origin.
-        gap = (point - motion.root[0]) * (1, 0, 1)
-        near = length(gap) < 0.1 * length(point[::2])
-        return Placement(place.point * UP + gap * near / there.scale), motion
-
-    def _centred(self, motion: Motion, size: float) -> Motion:
-        """A model starts a little off the origin. That is undone, unless the shot is directed."""
-        settings, aside = self.snapshot.settings, motion.root[0] * (1, 0, 1)
-        free = settings.path == "start" and settings.key_poses == "none" and not self.snapshot.pins
-        near = length(aside) < _NEAR_ORIGIN * size
-        return replace(motion, root=motion.root - aside) if free and near else motion
-
 
 def _slide_findings(answer: Answer) -> Iterator[Finding]:
     slides = answer.motion.slides
@@ -244,6 +259,18 @@ def _slide_findings(answer: Answer) -> Iterator[Finding]:
         name = answer.figure.names[int(gaps.argmax())]
         message = f'The answer slides "{name}" by {distance_text(gaps.max())}.'
         yield warning("joint-slides", message, "Only turns carry over to another skeleton.")
+
+
+def _own_character(snapshot: ShotSnapshot, figure: Figure) -> Character | None:
+    """The character with the choice of bones, if any, that makes it the answer's skeleton."""
+    known = {*snapshot.bones.names, *snapshot.character.figure.names}
+    may_be_own = 2 * len(known.intersection(figure.names)) >= len(figure.names)
+    choices = (snapshot.settings.bones, "auto", "deform", "all") if may_be_own else ()
+    for which in dict.fromkeys(choices):
+        with suppress(Refusal):
+            if _is_own(character := snapshot.with_bones(which), figure):
+                return character
+    return None
 
 
 def _is_own(character: Character, figure: Figure) -> bool:

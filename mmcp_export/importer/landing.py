@@ -1,6 +1,6 @@
 """Put a server's answer on a character, as takes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -10,15 +10,19 @@ from bpy.types import Action, Object, Scene
 
 from ..character.settings import Settings
 from ..findings import Finding, info, listed, warning
+from ..motion.curves import motion_between
 from ..scene import armature, building, followers, lookup, rates
+from ..scene.settings.properties import settings_of
 from ..scene.takes import review, shot
-from . import checking
+from . import checking, sources
 from .answers import Answer
 from .baking.baker import Unmovable
 from .baking.pipeline import BakedTake, baking
-from .fitting import FittedMotion, Fitting, on_scene_frames
+from .fitting import FittedMotion, Fitting
 from .plain_rigs import plain_rig
 from .snapshot import ShotSnapshot
+from .sources import Source
+from .timing import scene_rows
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ def land_alone(
     character, fps, motions = plain.character, rates.scene_fps(scene), []
     owned = frozenset(range(len(character.bone_indices)))
     for answer in answers:
-        motion = plain.own(on_scene_frames(answer, fps)[0])
+        sampled = scene_rows(len(answer.motion.root), answer.fps, fps)
+        motion = plain.own(motion_between(answer.figure, answer.motion, sampled))
         rows = np.arange(len(motion.root))
         keys = sorted({round(time * fps) for time in answer.key_times} & set(rows.tolist()))
         motions.append(
@@ -71,8 +76,8 @@ def land(
         findings.append(checking.not_skinned(rig))
     fitting = Fitting(snapshot, answers[0].figure, findings)
     motions = [fitting.fit(answer) for answer in answers]
-    if snapshot.window:
-        motions = [m.within(snapshot.frame_range.start, snapshot.frame_range.end) for m in motions]
+    whole = snapshot.whole or snapshot.frame_range
+    made_of = [Source(answer, (whole.start, whole.end), snapshot.sent) for answer in answers]
     if rig.library:
         why, cure = "it is linked from another file", "Make a library override of it."
     elif armature.instancers_of(rig, scene):
@@ -80,9 +85,7 @@ def land(
         cure = "Use Object > Apply > Make Instances Real."
     else:
         try:
-            findings += _add_takes(
-                label, rig, scene, snapshot.settings, motions, snapshot.window, over
-            )
+            findings += _add_takes(label, rig, scene, snapshot.settings, motions, made_of, over)
             return rig
         except Unmovable as problem:
             why, cure = str(problem), "Turn off the drivers on its bones."
@@ -107,7 +110,10 @@ def _land_on_copy(
         copy = plain_rig(name, scene, character.figure, axes, character.bone_names, scale)
     owned = frozenset(range(len(character.bone_indices)))
     copies = [
-        FittedMotion(copy.character, copy.own(m.motion), m.frames, owned, m.floor) for m in motions
+        FittedMotion(
+            copy.character, copy.own(m.motion), m.frames, owned, m.floor, is_closed=m.is_closed
+        )
+        for m in motions
     ]
     findings += _add_takes(label, copy.rig, scene, settings, copies)
     return copy.rig
@@ -119,17 +125,27 @@ def _add_takes(
     scene: Scene,
     settings: Settings,
     motions: list[FittedMotion],
-    window: tuple[int, int] | None = None,
+    made_of: Sequence[Source] = (),
     over: Action | None = None,
 ) -> list[Finding]:
-    with baking(rig, scene, settings, motions[0], window, over) as baker:
+    with baking(rig, scene, settings, motions[0], over) as baker:
         baked = [baker.bake(fitted) for fitted in motions]
     takes = []
+    earlier = next((t.sources for t in settings_of(rig).takes if over and t.action == over), "")
     with review.set_aside(rig, over):
-        for name, take in zip(_names(label.name, len(baked) > 1), baked, strict=False):
-            action = shot.new_take(name, rig, scene, take.frames, take.channels, over)
+        for number, take in enumerate(baked):
+            name = next(_names(label.name, len(baked) > 1))
+            action = shot.new_take(
+                name, rig, scene, take.frames, take.channels, over, take.key_frames
+            )
+            if settings.loops and motions[number].is_closed:
+                shot.make_cyclic(action, scene)
             found = _own_findings(take, baked, action.name)
-            takes.append(review.Take(action, label.prompt, label.seed, label.request, found))
+            entry = review.Take(action, label.prompt, label.seed, label.request, found)
+            if made_of and (earlier or not over):
+                stored = sources.with_source(earlier, made_of[number])
+                entry = replace(entry, sources=stored, settings=sources.adjustable(settings))
+            takes.append(entry)
     findings = list(_pose_notes(rig))
     review.add(rig, takes)
     findings += dict.fromkeys(finding for take in takes for finding in take.findings)

@@ -9,14 +9,14 @@ from typing import Any
 
 from bpy.types import Object, Scene
 
-from ..character.partial_range import read_partial_range
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
-from ..findings import Finding, Refusal, info, refusal
+from ..findings import Finding, Refusal, info, refusal, warning
 from ..protocol import answer
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.file_names import request_stem, unicode_name
 from ..protocol.json_input import STANDARD_INPUT, read_bytes
+from ..protocol.sent import sent_for
 from ..protocol.validation.documents import batch_items, is_batch, require_valid
 from ..scene import armature, building
 from ..scene.settings.properties import settings_of
@@ -26,7 +26,7 @@ from .answers import answers_of
 from .landing import Label
 from .plain_rigs import rig_for
 from .requests import RequestImport
-from .snapshot import snapshot_of
+from .snapshot import snapshot_as_sent
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,15 @@ def _answer(name: str, document: Any, into: Destination, findings: list[Finding]
         armature.scene_of(rig, into.scene),
         stored_settings(rig).overridden(into.overrides),
     )
-    snapshot, over = snapshot_of(rig, scene, settings), None
-    frames = answer.part_of(document)
-    if frames and (
-        part := read_partial_range(
-            rig, scene, snapshot.character, snapshot.frame_range, snapshot.start, frames
-        )
+    snapshot = snapshot_as_sent(rig, scene, settings, sent_for(document))
+    over = review.playing_action(rig) if snapshot.window else None
+    if (
+        snapshot.sent.has_path
+        and settings.path in ("start", "none")
+        and snapshot.sent.origin == "start"
     ):
-        snapshot, over = snapshot.for_part(part), review.playing_action(rig)
+        message = "The request had a path, and this character has none, so it may go the wrong way."
+        findings.append(warning("not-kept", message, "Import with the export's {path}."))
     landing.land(Label(name), rig, scene, snapshot, answers, findings, over)
 
 

@@ -22,7 +22,9 @@ _ON_THE_FLOOR, _TOGETHER = (0.06, 0.4), (0.14, 0.3)
 # In seconds.
 _EASE = 0.15
 # An arm that reaches keeps this share of its length in hand, or its elbow would snap straight.
-_SOFT = 0.04
+_SOFT = 0.05
+# It is not made straighter than this share, where a rig's IK would no longer find the elbow.
+_STRAIGHTEST = 0.99
 # The middle of a hand is this share of the forearm beyond the wrist.
 _PALM = 0.3
 
@@ -131,7 +133,7 @@ def _moved(arm: Limb, motion: Motion, positions: Array, shift: Array) -> Motion:
     shoulder, wrists = positions[:, arm.upper], arm.tips(motion, positions)
     span, before = length(wrists + shift - shoulder), length(wrists - shoulder)
     start = np.maximum(before, (1 - _SOFT) * arm.reach)
-    room = np.maximum(arm.reach - start, 1e-9)
+    room = np.maximum(_STRAIGHTEST * arm.reach - start, 1e-9)
     soft = np.where(span > start, start + room * np.tanh((span - start) / room), span)
     targets = shoulder + unit(wrists + shift - shoulder) * soft[:, None]
     return replace(motion, rotations=arm.reaching(motion, positions, targets).rotations)

@@ -3,15 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ..anatomy.body import Body
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion
-from ..geometry.rotations import Array
+from ..geometry.rotations import Array, length
+from . import key_poses
 from .arms import hand_contacts_of, solved_arms
 from .contacts import FootContacts, contacts_of, floor_of
 from .fingers import curled
+from .key_poses import KeyPoses
 from .legs import solved_legs
 from .pins import PinTarget
 from .retarget import Retarget
+from .two_bone_ik import legs_of
+
+# In hip heights, and hip heights a second: a foot that misses its key pose by more must move.
+_SAME_SPOT, _SAME_SPEED = 0.15, 0.6
 
 
 @dataclass(frozen=True)
@@ -25,18 +34,49 @@ def fit_to_body(
     motion: Motion,
     claims: Mapping[int, Array],
     pins: list[PinTarget],
+    keys: KeyPoses | None,
     fps: float,
     *,
     plant_feet: bool,
     arm_space: float,
     hand_shape: str,
+    may_slip: bool = True,
 ) -> BodyFit:
-    """`claims` are the frames on which the answer says that a joint touches the ground."""
+    """`claims` are the frames on which the answer says that a joint touches the ground.
+
+    The `keys` are met roughly, with the feet planted where those have them. With `may_slip`, a
+    standing foot slips as the model's does.
+    """
     source, body = retarget.source, retarget.target
     contacts, hover = contacts_of(source, motion, claims, fps, retarget.scale)
+    if not may_slip:
+        contacts = {side: replace(foot, slips=0 * foot.slips) for side, foot in contacts.items()}
     motion, floor = replace(motion, root=motion.root - hover * UP), floor_of(contacts)
     hands = hand_contacts_of(source, motion, floor / retarget.scale)
-    fitted = solved_legs(body, retarget.motion(motion), contacts if plant_feet else {}, pins, fps)
+    fitted = retarget.motion(motion)
+    if keys:
+        contacts = _free_to_reach(body, fitted, keys, contacts, fps)
+        fitted = key_poses.through(body.figure, fitted, keys, fps, body.details)
+    planted, anchors = contacts if plant_feet else {}, keys.rows if keys else []
+    fitted = solved_legs(body, fitted, planted, pins, anchors, fps)
     # Curled fingers reach further into a thigh than flat ones.
     fitted = curled(body, fitted, hand_shape, retarget.sources)[0]
     return BodyFit(solved_arms(body, fitted, hands, floor, pins, arm_space, fps), contacts)
+
+
+def _free_to_reach(
+    body: Body, motion: Motion, keys: KeyPoses, contacts: dict[str, FootContacts], fps: float
+) -> dict[str, FootContacts]:
+    """A foot is not planted while it goes to a key pose that has it somewhere else."""
+    ways = key_poses.misses(body.figure, motion, keys) / body.hip_height()
+    width = max(key_poses.fade_for(body.figure, motion, keys, fps), key_poses.SPEED_FADE * fps)
+    rows = np.array(keys.rows)
+    found = dict(contacts)
+    for leg in legs_of(body):
+        own, foot = ways[:, leg.lower if leg.end is None else leg.end], contacts[leg.side]
+        is_far = length(own) > _SAME_SPOT
+        is_far[1:] |= (np.diff(rows) == 1) & (length(np.diff(own, axis=0)) * fps > _SAME_SPEED)
+        distances = abs(np.arange(len(foot.planted))[:, None] - rows[is_far])
+        is_free = distances.min(axis=1, initial=len(foot.planted) + round(width)) < 0.8 * width
+        found[leg.side] = replace(foot, planted=foot.planted & ~is_free)
+    return found

@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ..anatomy.body import Body
-from ..anatomy.named_limbs import SIDES
 from ..anatomy.surfaces import sole_of
 from ..geometry import rotations
 from ..geometry.kinematics import Motion, joint_positions
@@ -101,7 +100,8 @@ def _on_ground(
     levels = {side: [float(np.median(feet[side].ground[s])) for s in spans[side]] for side in feet}
     every = [level for side in feet for level in levels[side]]
     is_level = not every or bool(np.ptp(every) < _LEVEL * size)
-    firsts = [levels[side][0] for side in SIDES if levels.get(side)]
+    earliest = min((own[0].start for own in spans.values() if own), default=0)
+    firsts = [levels[side][0] for side in feet if spans[side] and spans[side][0].start == earliest]
     near = [level for level in (every if is_level else firsts) if abs(level) < _MEANT_FLOOR * size]
     hover = float(np.median(near)) if near else 0.0
     found = {}

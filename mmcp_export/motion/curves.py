@@ -8,8 +8,6 @@ from ..geometry import rotations
 from ..geometry.kinematics import Figure, Motion, local_rotations, world_rotations
 from ..geometry.rotations import Array
 
-_RUN_ON = 0.15
-
 
 def ease(shares: Array) -> Array:
     """From 0 to 1, starting and ending at rest."""
@@ -55,17 +53,19 @@ def eased_outward(spans: list[range], count: int, width: float) -> Array:
     return rows
 
 
-def bridged(values: Array, known: Array, width: float) -> Array:
-    """Rows of `values` where they are `known`. Elsewhere each edge runs on, and fades to zero."""
+def bridged(values: Array, known: Array, width: float, run_on: float = 0.15) -> Array:
+    """Rows of `values` where they are `known`. Elsewhere each edge runs on, and fades to zero.
+
+    It keeps its speed for about `run_on` of the `width`, so that there is no kink at the edge.
+    """
     spans, frames = runs(known), np.arange(len(values))
     total = np.zeros_like(values)
     for span, weights in zip(spans, eased_outward(spans, len(values), width), strict=True):
         rows = frames[weights > 0]
         nearest = np.clip(rows, span[0], span[-1])
         inward = np.clip(nearest - np.sign(rows - nearest), span[0], span[-1])
-        # It keeps its speed for a moment, so that there is no kink at the edge.
-        run_on = _RUN_ON * (1 - np.exp(-abs(rows - nearest) / (_RUN_ON * width))) * width
-        held = values[nearest] + (values[nearest] - values[inward]) * run_on[:, None]
+        onward = run_on * width * (1 - np.exp(-abs(rows - nearest) / max(run_on * width, 1e-9)))
+        held = values[nearest] + (values[nearest] - values[inward]) * onward[:, None]
         total[rows] += weights[rows, None] * held
     return total
 
@@ -86,6 +86,40 @@ def motion_between(figure: Figure, motion: Motion, places: Array) -> Motion:
     turns = world_rotations(figure, rotations.slerp(local[before], local[after], shares[:, None]))
     slides = None if motion.slides is None else between_rows(motion.slides, places)
     return Motion(turns, between_rows(motion.root, places), slides)
+
+
+def extended(motion: Motion, before: int, after: int) -> Motion:
+    """With more rows at each end, on which it runs on at the speed that it has there."""
+    last = len(motion.root) - 1
+    rows = np.arange(-before, last + 1 + after)
+    nearest = np.clip(rows, 0, last)
+    inward = np.clip(nearest - np.sign(rows - nearest), 0, last)
+    ends, beyond = motion.at(nearest), abs(rows - nearest)[:, None]
+    turns = rotations.slerp(ends.rotations, motion.rotations[inward], -beyond)
+    return Motion(turns, ends.root + (ends.root - motion.root[inward]) * beyond, ends.slides)
+
+
+def steady(values: Array, sway: float, width: float, *, is_closed: bool) -> Array:
+    """Rows of `values` without their sway: still or even if that is within `sway`, else smooth.
+
+    A track that `is_closed` goes as far as the values do, so that what is left of them repeats.
+    """
+    even = np.linspace(values[0], values[-1], len(values))
+    if is_closed:
+        even += (values - even).mean(axis=0)
+    for simple in (even,) if is_closed else (np.tile(values[0], (len(values), 1)), even):
+        if rotations.length(values - simple).max() < sway:
+            return np.asarray(simple)
+    rest = values - even
+    if is_closed:
+        rest = np.concatenate([rest[:-1], rest, rest[1:]])
+    # Taken twice, so that the track does not cut the corners of a curve.
+    for _ in range(2):
+        rest = rest - smoothed(rest, width)
+    if is_closed:
+        rest = rest[len(values) - 1 : 2 * len(values) - 1]
+    size = rotations.length(rest)[:, None] / sway
+    return np.asarray(values - rest / (1 + size**4) ** 0.25)
 
 
 def _neighbours(count: int, places: Array) -> tuple[Array, Array, Array]:

@@ -32,6 +32,7 @@ class _Leg:
     sole: surfaces.Sole
     contacts: FootContacts | None
     pins: list[PinTarget]
+    anchors: list[int]
     ankles: Array
     """Where they are to be."""
 
@@ -41,9 +42,10 @@ def solved_legs(
     motion: Motion,
     contacts: Mapping[str, FootContacts],
     pins: list[PinTarget],
+    anchors: list[int],
     fps: float,
 ) -> Motion:
-    """With no `contacts`, only pins are met."""
+    """With no `contacts`, only pins are met. A foot is planted where it is on an anchor's row."""
     soles = {limb.side: surfaces.sole_of(body, limb.side) for limb in legs_of(body)}
     for limb in legs_of(body) if contacts else ():
         motion = foot_roll.rolled(limb, soles[limb.side], motion, contacts[limb.side], fps)
@@ -54,6 +56,7 @@ def solved_legs(
             soles[limb.side],
             contacts.get(limb.side),
             pins_on(limb, pins),
+            anchors,
             limb.tips(motion, positions),
         )
         for limb in legs_of(body)
@@ -102,7 +105,10 @@ def _planted(leg: _Leg, motion: Motion, positions: Array, fps: float) -> Array:
     rolling = np.cumsum(foot_roll.ankle_steps(leg.limb, leg.sole, motion, contacts), axis=0)
     offsets = rolling - leg.ankles
     for span in runs(contacts.planted):
-        offsets[span] -= offsets[span].mean(axis=0)
+        if rows := [row for row in leg.anchors if row in span]:
+            offsets[span] -= np.transpose([np.interp(span, rows, a) for a in offsets[rows].T])
+        else:
+            offsets[span] -= offsets[span].mean(axis=0)
     offsets[:, 1] = contacts.ground - leg.sole.skin.lowest(motion.rotations, positions)
     return np.asarray(leg.ankles + bridged(offsets, contacts.planted, FADE * fps))
 

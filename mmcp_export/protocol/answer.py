@@ -151,18 +151,6 @@ def _extension(document: Any) -> dict[str, Any]:
     return found if isinstance(found, dict) else {}
 
 
-def with_part(document: Any, frames: tuple[int, int] | None) -> Any:
-    """An answer that we save says which scene frames it was generated again for."""
-    return {**document, "extras": {"mmcp_part": list(frames)}} if frames else document
-
-
-def part_of(document: Any) -> tuple[int, int] | None:
-    match document.get("extras"):
-        case {"mmcp_part": [int(first), int(last)]}:
-            return first, last
-    return None
-
-
 def notes_of(document: Any) -> list[Finding]:
     """What the server has to say about a sound answer."""
     owners = [_extension(document), *_extension(document).get("samples", [])]

@@ -66,6 +66,8 @@ def label_of(setting: str, value: object) -> str:
     declared = MMCP_PG_settings.bl_rna.properties[setting]
     if value is None or value is True:
         return declared.name
+    if value is False:
+        return f"{declared.name}: Off"
     if isinstance(declared, EnumProperty):
         return f"{declared.name}: {declared.enum_items[str(value).upper()].name}"
     shown = f"{value:g}" if isinstance(value, float) else value

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from mathutils import Vector
 
+from mmcp_export.character.settings import Pin
+
 from ..support import oracle, rigs, servers, walks
 from ..support.running import run
 
@@ -97,8 +99,10 @@ def test_a_pin_is_sent_as_poses_that_put_the_characters_own_hand_on_it(
     names = [joint["name"] for joint in sent.request["skeleton"]["joints"]]
     turns = [[poses[0]["joint_rotations"].get(name, (0, 0, 0, 1)) for name in names]] * 2
     path = walks.write_answer(tmp_path / "a.gltf", turns, [(0, 0.92, 0), poses[0]["root_position"]])
-    walks.bring(path, hero, plant_feet=False)
-    assert np.linalg.norm(oracle.shown(hero, 2)["Hand.L"] - oracle.swap(target.location)) < 0.005
+    # This is measured before the hand is brought to its pin, or down to the floor.
+    told = walks.bring(path, hero, pins=(Pin("Hand.L", target.name, (2, 2)),))["direction-checked"]
+    amount, unit = told.message.rstrip(".").split()[-2:]
+    assert (float(amount) < 5, unit) == (True, "mm")
 
 
 def test_poses_for_a_pin_stand_on_the_route(hero, fit):

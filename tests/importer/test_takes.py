@@ -116,7 +116,9 @@ def test_a_take_is_not_the_source_of_the_next_request_until_it_is_kept(hero, wal
         walks.bring(walk, hero)
         oracle.assert_same(export("--key-poses").request, sent)
     keeping.keep(hero)
-    assert len(export("--key-poses", "--frames", "1:21").constraints("pose_keyframe")) == 21
+    chosen = export("--key-frames", "7")
+    assert chosen.finding("poses-from-take")
+    assert oracle.mismatch(chosen.request, hero) < 1e-4
 
 
 def test_a_fist_stays_closed_when_the_model_has_no_fingers(scene, walk):

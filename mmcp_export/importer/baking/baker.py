@@ -263,6 +263,8 @@ class Baker:
             error = max(shown.worst(self._ends) / (0.6 * checking.CLOSE), degrees)
             if fitted.is_own:
                 error = max(error, shown.worst(self._role_joints) / (0.6 * checking.EXACT))
+            if posed := np.flatnonzero(np.isin(fitted.frames, fitted.key_frames)).tolist():
+                error = max(error, shown.gaps[posed][:, self._role_joints].max() / checking.EXACT)
             stalled = done >= _SETTLING_PASSES and error > 0.8 * least
             if error < least:
                 best, least = (channels, shown), error

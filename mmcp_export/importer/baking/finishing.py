@@ -27,8 +27,12 @@ def reduced(channels: list[Channel], fitted: FittedMotion, metres: float) -> Ite
         elif channel.path.endswith("quaternion"):
             lever *= 2
         dense = len(channel.values) > 2
+        # The rows are counted from the end, since a frame before the take may have been cut off.
+        last = len(channel.values) - 1
+        posed = [last - (int(fitted.frames[-1]) - frame) for frame in fitted.key_frames]
+        tries = [row for row in (*fitted.key_rows, *posed) if 0 <= row <= last]
         yield (
-            channel._replace(fit=fit_keys(channel.values, metres / lever, fitted.key_rows))
+            channel._replace(fit=fit_keys(channel.values, metres / lever, tries))
             if dense
             else channel
         )

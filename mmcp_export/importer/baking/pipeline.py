@@ -22,6 +22,7 @@ from .baker import Baked, Baker
 
 # A character is left behind once its parent has gone this share of its height.
 _ADRIFT = 0.03
+_SEAM_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class BakedTake:
     frames: Array
     channels: list[Channel]
     findings: list[Finding]
+    key_frames: list[int]
 
 
 @contextmanager
@@ -37,7 +39,6 @@ def baking(
     scene: Scene,
     settings: Settings,
     first: FittedMotion,
-    window: tuple[int, int] | None = None,
     over: Action | None = None,
 ) -> Iterator["TakeBaker"]:
     """For motions like the `first`. Seams are joined to the take `over`, if that is given."""
@@ -47,7 +48,7 @@ def baking(
         evaluating_keys(rig, scene) as key_evaluator,
     ):
         leftovers.put_back(rig, holding.constraints_before_takes(rig))
-        yield TakeBaker(key_evaluator, scene, settings, first, window)
+        yield TakeBaker(key_evaluator, scene, settings, first)
 
 
 class TakeBaker:
@@ -57,9 +58,8 @@ class TakeBaker:
         scene: Scene,
         settings: Settings,
         first: FittedMotion,
-        window: tuple[int, int] | None,
     ) -> None:
-        self.key_evaluator, self.settings, self.window = key_evaluator, settings, window
+        self.key_evaluator, self.settings = key_evaluator, settings
         self.rig, self.fps = key_evaluator.evaluator.rig, rates.scene_fps(scene)
         self.baker = Baker(key_evaluator, RigGraph(self.rig, key_evaluator.evaluator.bones), first)
         self.root_scale = root_scale.root_scale(self.rig)
@@ -73,9 +73,8 @@ class TakeBaker:
         findings += checking.findings_on(result.shown, result.watched, result.allowed)
         findings += skin_check.findings_on(result.shown, self.fps)
         frames, channels = self._finished(result)
-        return BakedTake(
-            frames, finishing.collapse_constant_channels(channels, len(frames)), findings
-        )
+        channels = finishing.collapse_constant_channels(channels, len(frames))
+        return BakedTake(frames, channels, findings, fitted.key_frames)
 
     def _root_motion(self) -> str:
         mode: str = self.settings.root_motion
@@ -113,7 +112,7 @@ class TakeBaker:
         track = None if mode == "hips" else root_motion.ground_track(fitted, self.fps)
         if track and mode == "inplace":
             motion = root_motion.since_start(track).inverse().motion(fitted.motion)
-            fitted = replace(fitted, motion=motion, pins=[], in_place=True)
+            fitted = replace(fitted, motion=motion, pins=[], key_frames=[], in_place=True)
         if track and mode == "object":
             carry = root_motion.since_start(track)
             carrier = object_motion.travelling(self.rig, fitted.character, carrier, carry)
@@ -151,9 +150,10 @@ class TakeBaker:
         )
         frames = fitted.frames
         channels = root_scale.resized(self.rig, result.channels, self.root_scale)
-        if self.window:
-            frames, channels = seams.joined(evaluator, self.window, blend, frames, channels)
-        elif blend:
+        if fitted.window:
+            fade = max(blend, round(_SEAM_SECONDS * self.fps))
+            frames, channels = seams.joined(self.key_evaluator, fitted, fade, channels)
+        elif blend and not self.settings.loops:
             channels = seams.eased(evaluator, blend, frames, channels)
         else:
             return frames, channels

@@ -7,29 +7,34 @@ from bpy.types import Object
 from ...character.character import Character
 from ...geometry import rotations
 from ...geometry.axes import AXES
-from ...geometry.heading import heading_of, heading_track
+from ...geometry.heading import heading_of
 from ...geometry.kinematics import joint_positions
 from ...geometry.rotations import Array, length
-from ...motion.curves import smoothed
-from ...motion.placing import Placement
+from ...motion.curves import steady
+from ...motion.placing import Placement, headings_of
 from ...scene.animation import actions
 from ..bone_poses import BonePoses, into_armature, turn_of
 from ..fitting import FittedMotion
 
-# The sway of a step stays in the hips. In seconds.
-_SWAY, _TWIST = 0.1, 0.2
+# In seconds: what comes and goes faster than about twice this is the sway of the steps.
+_STRIDE = 0.45
+# The most that the hips sway from the track: as a share of the height, and in radians.
+_SWAY, _TWIST = 0.08, 0.35
 # A clip travels if it goes this share of the height.
 _TRAVEL = 0.15
 
 
 def ground_track(fitted: FittedMotion, fps: float) -> Placement:
-    """The point on the floor under the hips, and the way that they face."""
-    body, motion = fitted.character.body, fitted.motion
-    hips = body.roles.get("hips", 0)
-    points = smoothed(joint_positions(body.figure, motion)[:, hips], _SWAY * fps)
+    """The steady travel over the floor, and the steady turn. The sway stays in the hips."""
+    body, motion, is_closed = fitted.character.body, fitted.motion, fitted.is_closed
+    hips = joint_positions(body.figure, motion)[:, body.roles.get("hips", 0)]
+    sway, width = _SWAY * fitted.character.height, _STRIDE * fps
+    points = steady(hips * (1, 0, 1), sway, width, is_closed=is_closed)
     points[:, 1] = fitted.floor
-    axes = (rotations.rotate(motion.rotations[:, hips], axis) for axis in (body.forward, body.up))
-    return Placement(points, smoothed(heading_track(*axes), _TWIST * fps))
+    if is_closed:
+        points[:, 1] += np.linspace(0, hips[-1, 1] - hips[0, 1], len(hips))
+    headings = steady(headings_of(body, motion)[:, None], _TWIST, width, is_closed=is_closed)
+    return Placement(points, headings[:, 0])
 
 
 def since_start(track: Placement) -> Placement:

@@ -3,27 +3,64 @@
 import numpy as np
 
 from ...findings import refusal
-from ...geometry.rotations import Array, unit
+from ...geometry.rotations import Array, length, unit
 from ...motion.curves import ease
 from ...scene.animation.keying import Channel
 from ...scene.evaluation.evaluator import Evaluator
+from ...scene.evaluation.key_evaluator import KeyEvaluator
+from ..fitting import FittedMotion
 
 _NOT_BLENDED = ("mute", "enabled", "rotation_mode")
+# As a share of the height.
+_WOBBLE = 0.003
 
 
 def joined(
-    evaluator: Evaluator, window: tuple[int, int], fade: int, frames: Array, channels: list[Channel]
+    key_evaluator: KeyEvaluator, fitted: FittedMotion, fade: int, channels: list[Channel]
 ) -> tuple[Array, list[Channel]]:
-    """The frames of the `window`, going on from what plays on the `frames` just outside it."""
-    inside = (frames >= window[0]) & (frames <= window[1])
+    """The frames of the take's window, going on from what plays on the frames just outside it."""
+    assert fitted.window
+    frames = fitted.frames
+    inside = (frames >= fitted.window[0]) & (frames <= fitted.window[1])
     if not inside.any():
         raise refusal("bad-answer", "The answer is too short to reach the frames asked for.")
     if edges := np.flatnonzero(~inside).tolist():
-        played = evaluator.values([channel.path for channel in channels], frames[edges].tolist())
-        pairs = zip(channels, played, strict=True)
-        channels = [_match_seam(c, values, edges, fade, len(frames)) for c, values in pairs]
-    cut = [c._replace(values=c.values[inside]) if len(c.values) > 1 else c for c in channels]
-    return frames[inside], cut
+        paths = [channel.path for channel in channels]
+        pairs = zip(
+            channels, key_evaluator.evaluator.values(paths, frames[edges].tolist()), strict=True
+        )
+        matched = [_match_seam(c, values, edges, fade, len(frames)) for c, values in pairs]
+        if _blends_well(key_evaluator, fitted, edges, fade, (channels, matched)):
+            channels = matched
+    return frames[inside], _on_rows(channels, np.flatnonzero(inside))
+
+
+def _blends_well(
+    key_evaluator: KeyEvaluator,
+    fitted: FittedMotion,
+    edges: list[int],
+    fade: int,
+    versions: tuple[list[Channel], list[Channel]],
+) -> bool:
+    """Two sets of keys may give one pose in different ways, and their blend a wild one.
+
+    The poses agree already, so then it is better to cut from one set to the other.
+    """
+    character, near = fitted.character, np.add.outer(edges, [0, -(fade // 2), fade // 2])
+    rows = np.unique(np.clip(near, 0, len(fitted.frames) - 1))
+    bones = [character.bone_indices[joint] for joint in character.body.roles.values()]
+    places = []
+    for channels in versions:
+        shown = key_evaluator.evaluate(_on_rows(channels, rows), fitted.frames[rows], bones)
+        places.append((character.space.placed(shown.world)[:, None] @ shown.pose)[..., :3, 3])
+    gaps = length(places[0] - places[1]).max(axis=1)
+    return bool(gaps.max() < gaps[np.isin(rows, edges)].max() + _WOBBLE * character.height)
+
+
+def _on_rows(channels: list[Channel], rows: Array) -> list[Channel]:
+    return [
+        c._replace(values=c.values[rows], fit=None) if len(c.values) > 1 else c for c in channels
+    ]
 
 
 def eased(
@@ -44,7 +81,7 @@ def eased(
 
 
 def _match_seam(channel: Channel, under: Array, rows: list[int], fade: int, count: int) -> Channel:
-    """A model meets a pose only roughly. What it misses `under` by on these rows is faded in."""
+    """What it misses `under` by on these rows is faded in."""
     if channel.path.endswith(_NOT_BLENDED):
         return channel
     values = _on_every_frame(channel, count)

@@ -216,7 +216,8 @@ def slot_findings(rig: Object) -> Iterator[Finding]:
 def key_times(blocks: Iterable[ID], scene: Scene, span: tuple[int, int]) -> Array:
     """Every key of the data-blocks as a row: its scene frame, and 1 if the value jumps there.
 
-    Keys that repeat without end are given within the scene frames `span`.
+    Keys that repeat without end are given within the scene frames `span`. Those that a model
+    made, in a take, do not count.
     """
     found, stretch = [np.zeros((0, 2))], time_stretch(scene)
     for block in blocks:
@@ -230,7 +231,7 @@ def key_times(blocks: Iterable[ID], scene: Scene, span: tuple[int, int]) -> Arra
 
 
 def _keys(player: Player, first: float, last: float) -> Array:
-    found = {}
+    found, is_take = {}, bool(player.action and player.action.get(GENERATED))
     for curve in () if player.action and player.action.get(UNKEYED) else played_curves(player):
         points = curve.keyframe_points
         if points and not curve.mute:
@@ -238,6 +239,8 @@ def _keys(player: Player, first: float, last: float) -> Array:
             points.foreach_get("co", places)
             points.foreach_get("interpolation", shapes)
             rows = np.stack([places[::2], np.append(False, shapes[:-1] == _CONSTANT)], axis=-1)
+            if is_take:
+                rows = rows[curve_keys.column(curve, "type") != curve_keys.GENERATED]
             for cycles in (m for m in curve.modifiers if m.type == "CYCLES" and not m.mute):
                 rows = np.concatenate([rows, *_laps(rows, cycles, first, last)])
             found[rows.tobytes()] = rows
@@ -246,7 +249,7 @@ def _keys(player: Player, first: float, last: float) -> Array:
 
 def _laps(keys: Array, cycles: FModifier, first: float, last: float) -> Iterator[Array]:
     """The keys that a Cycles modifier adds between two frames."""
-    start, end = keys[0, 0], keys[-1, 0]
+    start, end = keys[[0, -1], 0] if len(keys) else (0, 0)
     if (period := end - start) < 1:
         return
     for lap in range(math.floor((first - start) / period), math.ceil((last - start) / period)):

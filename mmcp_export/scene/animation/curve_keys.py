@@ -147,3 +147,9 @@ def joined(runs: list[Array]) -> Array:
 def is_hand_keyed(curve: FCurve) -> bool:
     """Whether it has a key that no tool has marked as generated."""
     return not curve.mute and bool((column(curve, "type") != GENERATED).any())
+
+
+def mark_as_hand_keyed(curve: FCurve, times: Array) -> None:
+    """Its keys at these times, if it has any, get the type that the animator's have."""
+    is_there = abs(column(curve, "co")[:, :1] - times).min(axis=1) < _SAME_FRAME
+    curve.keyframe_points.foreach_set("type", np.where(is_there, 0, column(curve, "type")))

@@ -7,20 +7,18 @@ Files hold these by property name and enum number. Neither may change, and neith
 from __future__ import annotations
 
 import atexit
-import uuid
 from collections.abc import Callable
 from typing import Any, cast
 
 import bpy
-from bpy.app.handlers import persistent
 from bpy.types import Action, Armature, Collection, Context, Object, PropertyGroup
 
 from ...anatomy.roles import ROLES
 from . import choices
 from .declaring import Entries, declared, props
+from .library_overrides import before_save
 
 VERSION = 3
-_LISTS = ("blocks", "waypoints", "pins", "leaders", "takes")
 take_listeners: list[Callable[[Object, int], None]] = []
 """Each is called with the rig and the index when a take is chosen in its list."""
 
@@ -171,6 +169,10 @@ class MMCP_PG_take(PropertyGroup):
     seed: str = _quiet(props.StringProperty, "Seed", "The seed that was sent, if any")
     request: str = _quiet(props.StringProperty, "Request", "The request that was sent, as JSON")
     findings: str = _quiet(props.StringProperty, "Findings", "What was found in it, as JSON")
+    sources: str = _quiet(
+        props.StringProperty, "Sources", "The answers that it is made of, as JSON"
+    )
+    settings: str = _quiet(props.StringProperty, "Settings", "What it was keyed with, as JSON")
 
 
 @declared
@@ -241,6 +243,9 @@ class MMCP_PG_settings(PropertyGroup):
         "Facing", "Which way the character faces on the path", choices.PATH_FACINGS
     )
     curve: Object | None = _link("Curve", "The curve to follow", Object, "CURVE")
+    curve_end: int = _whole(
+        "Ends On", "The frame on which the curve's end is reached, or 0 for the last", min=0
+    )
     waypoints: Entries[MMCP_PG_waypoint] = _list(
         "Waypoints", "Where the character is when", MMCP_PG_waypoint
     )
@@ -280,7 +285,7 @@ class MMCP_PG_settings(PropertyGroup):
     transition: int = _whole(
         "Transition", "Frames of blend between blocks", default=5, min=0, max=60
     )
-    loop: bool = _flag("Loop", "Ask for a motion that ends as it starts")
+    loop: bool = _flag("Loop", "Make a clip that ends as it starts, and repeats")
     post_processing: str = _choice(
         "Clean-Up", "The server's post-processing, as of foot slide", choices.SWITCH
     )
@@ -356,31 +361,6 @@ def declare() -> None:
         register()
 
 
-@persistent  # type: ignore[untyped-decorator]
-def _before_save(*_: object) -> None:
-    for rig in (obj for obj in bpy.data.objects if obj.type == "ARMATURE" and not obj.library):
-        if rig.is_property_set("mmcp"):
-            _name_entries(rig)
-        if (override := rig.override_library) and override.reference:
-            # Blender 5 loses the settings if the linked rig has none to compare them with.
-            # Reading a group makes it, in memory alone.
-            settings_of(cast(Object, override.reference)).roles.id_data  # noqa: B018
-            for whole in [p for p in override.properties if p.rna_path in ("mmcp", "mmcp.roles")]:
-                override.properties.remove(whole)
-            override.operations_update()
-
-
-def _name_entries(rig: Object) -> None:
-    """An override stores each entry of a list by its name, and loses those that share one."""
-    reference = rig.override_library and rig.override_library.reference
-    for name in _LISTS:
-        linked = getattr(settings_of(cast(Object, reference)), name) if reference else ()
-        # Those that an earlier release left unnamed in the library must stay so, to be matched.
-        unnamed = [entry for entry in getattr(settings_of(rig), name) if not entry.name]
-        for entry in unnamed[sum(not entry.name for entry in linked) :]:
-            entry.name = uuid.uuid4().hex[:12]
-
-
 def register() -> None:
     unregister()
     for cls in _CLASSES:
@@ -391,7 +371,7 @@ def register() -> None:
         type=MMCP_PG_settings,
         override={"LIBRARY_OVERRIDABLE"},
     )
-    bpy.app.handlers.save_pre.append(_before_save)
+    bpy.app.handlers.save_pre.append(before_save)
     if not bpy.app.binary_path:
         atexit.unregister(_let_go)
         atexit.register(_let_go)
@@ -406,8 +386,8 @@ def _let_go() -> None:
 
 def unregister() -> None:
     if getattr(MMCP_PG_settings, "is_registered", False):
-        if _before_save in bpy.app.handlers.save_pre:
-            bpy.app.handlers.save_pre.remove(_before_save)
+        if before_save in bpy.app.handlers.save_pre:
+            bpy.app.handlers.save_pre.remove(before_save)
         if hasattr(Object, "mmcp"):
             del Object.mmcp
         for cls in reversed(_CLASSES):

@@ -30,13 +30,17 @@ def playing_tracks(rig: Object) -> list[NlaTrack]:
 
 def spans(rig: Object, scene: Scene) -> Iterator[tuple[int, int]]:
     """The scene frames of each strip. One that we pushed down may be wider than its action."""
-    stretch = actions.time_stretch(scene)
     for strip in (strip for track in playing_tracks(rig) for strip in track.strips):
         if strip.action and is_pushed_down(strip):
             if not _is_unkeyed(strip):
                 yield actions.frames_of(strip.action, scene)
         else:
-            yield math.floor(strip.frame_start * stretch), math.ceil(strip.frame_end * stretch)
+            yield span(strip, scene)
+
+
+def span(strip: NlaStrip, scene: Scene) -> tuple[int, int]:
+    stretch = actions.time_stretch(scene)
+    return math.floor(strip.frame_start * stretch), math.ceil(strip.frame_end * stretch)
 
 
 def would_reset(rig: Object, paths: set[str]) -> set[str]:

@@ -23,6 +23,8 @@ class Take:
     seed: str = ""
     request: str = ""
     findings: Sequence[Finding] = ()
+    sources: str = ""
+    settings: str = ""
 
 
 def playing(rig: Object) -> int | None:
@@ -78,6 +80,7 @@ def add(rig: Object, takes: Sequence[Take]) -> None:
         entry = stored.takes.add()
         entry.action, entry.request = take.action, take.request
         entry.prompt, entry.seed = take.prompt, take.seed
+        entry.sources, entry.settings = take.sources, take.settings
         entry.findings = json.dumps([asdict(finding) for finding in take.findings])
         take.action.use_fake_user = True
         edits.seal(take.action)
@@ -165,6 +168,19 @@ def discard(rig: Object, index: int | None = None) -> list[str]:
     if playing(rig) == index:
         play(rig, index + 1 if index + 1 < len(stored.takes) else index - 1)
     return remove(rig, [index])
+
+
+def replace(rig: Object, index: int, new: range, name: str) -> list[str]:
+    """The last of the `new` takes, which plays, replaces one. Returns as `discard` does."""
+    stored, action = settings_of(rig), playing_action(rig)
+    assert action
+    if (old := stored.takes[index].action) and edits.is_edited(old):
+        old.name = f"{name} (edited)"
+    edited = remove(rig, [index, *new[:-1]])
+    with suppress(TypeError):  # Those of a linked file keep their places.
+        stored.takes.move(len(stored.takes) - 1, index)
+    action.name, stored.takes_index = name, playing(rig) or 0
+    return edited
 
 
 def is_linked(take: MMCP_PG_take) -> bool:

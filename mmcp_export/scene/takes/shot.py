@@ -1,7 +1,8 @@
 """Complete a take with what plays around it, or cut it back to its own frames."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import bpy
 import numpy as np
@@ -17,12 +18,34 @@ Span = tuple[int, int]
 """A first and a last scene frame."""
 GENERATED_FRAMES = "mmcp_frames"
 """A custom property of a take: the `Span` that the model made."""
+SHOT_FRAMES = "mmcp_shot"
+"""The same, together with the frames of the earlier takes that it contains."""
 
 
 def span_of(take: Action, scene: Scene) -> Span:
     """Release 0.1 did not store it, and its takes had no other frames."""
     first, last = take.get(GENERATED_FRAMES) or actions.frames_of(take, scene)
     return int(first), int(last)
+
+
+def generated_span(rig: Object, scene: Scene, action: Action | None) -> Span | None:
+    """The frames that the takes cover, among `action` and the rig's strips."""
+    spans = [_covered(action, scene)] if action and action.get(actions.GENERATED) else []
+    for strip in (strip for track in nla.playing_tracks(rig) for strip in track.strips):
+        if strip.action and strip.action.get(actions.GENERATED):
+            is_in_place = nla.is_pushed_down(strip)
+            spans.append(_covered(strip.action, scene) if is_in_place else nla.span(strip, scene))
+    return union(*spans) if spans else None
+
+
+def playing_span(rig: Object, scene: Scene) -> Span | None:
+    """The same for what plays now, which may be a take under review."""
+    return generated_span(rig, scene, rig.animation_data.action if rig.animation_data else None)
+
+
+def _covered(take: Action, scene: Scene) -> Span:
+    first, last = take.get(SHOT_FRAMES) or span_of(take, scene)
+    return int(first), max(int(last), scene.frame_end) if take.use_cyclic else int(last)
 
 
 def union(*spans: Span) -> Span:
@@ -45,10 +68,12 @@ def new_take(
     frames: Array,
     channels: list[keying.Channel],
     over: Action | None = None,
+    key_frames: Sequence[int] = (),
 ) -> Action:
     """An action of these channels that plays as the rig now does on all other frames.
 
     `over` is the take that the rig now plays, if its generated frames are to count too.
+    Its keys on `key_frames` count as the animator's.
     """
     span = int(frames[0]), int(frames[-1])
     generated = union(span, span_of(over, scene)) if over else span
@@ -57,6 +82,11 @@ def new_take(
         channels = _without_unkeyed_poses(rig, channels)
     take = keying.new_action(name, rig, frames / actions.time_stretch(scene), channels)
     take[GENERATED_FRAMES] = generated
+    earlier = playing_span(rig, scene)
+    take[SHOT_FRAMES] = union(generated, earlier or generated)
+    for curve in curves(take) if key_frames else ():
+        if actions.is_pose_path(curve.data_path) and len(curve.keyframe_points) > 1:
+            curve_keys.mark_as_hand_keyed(curve, np.array(key_frames) / actions.time_stretch(scene))
     if not is_layered:
         _lay_into_action(take, rig, scene, span)
     elif nla.would_reset(rig, {channel.path for channel in channels}):
@@ -184,8 +214,27 @@ def _is_outside(times: tuple[float, ...], span: Span, stretch: float) -> bool:
 
 
 def cut_to_clip(take: Action, scene: Scene) -> None:
+    if take.use_cyclic:
+        return
     span, stretch = span_of(take, scene), actions.time_stretch(scene)
     for curve in curves(take):
         if curve.keyframe_points and _is_outside(curve.range()[:], span, stretch):
             _rewrite(curve, curve_keys.between(curve, *span, stretch))
     set_length(take, scene, span)
+    take[SHOT_FRAMES] = span
+
+
+def make_cyclic(take: Action, scene: Scene) -> None:
+    """Cut to its generated frames, it repeats. A location goes on from where it got to."""
+    cut_to_clip(take, scene)
+    span, stretch = span_of(take, scene), actions.time_stretch(scene)
+    for curve in curves(take):
+        if curve.modifiers or len(curve.keyframe_points) < 2:
+            continue
+        if not np.allclose(np.array(curve.range()) * stretch, span, atol=0.01):
+            _rewrite(curve, curve_keys.between(curve, *span, stretch))
+        cycles: Any = curve.modifiers.new("CYCLES")
+        if curve.data_path.endswith("location"):
+            cycles.mode_before = cycles.mode_after = "REPEAT_OFFSET"
+    take.use_frame_range, take.use_cyclic = True, True
+    take.frame_range = [frame / stretch for frame in span]

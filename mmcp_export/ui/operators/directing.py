@@ -20,7 +20,7 @@ from ...scene import armature, building, current, lookup, rates
 from ...scene.settings import block_edges
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import Stored, owner_of
-from ...scene.takes import review
+from ...scene.takes import review, shot
 from ..cures import remove_entry
 from .editing import Edit, glance
 
@@ -78,6 +78,7 @@ def _new_marker(context: Context, now: Glance, name: str, shape: str, place: Arr
 def _add_block(context: Context, stored: Stored) -> None:
     """After the last block, or else in a gap, or else in the second half of the active one."""
     blocks, (first, last) = stored.blocks, _range(context, stored)
+    _block_for_the_take(context, stored, first, last)
     free = block_edges.gaps(((block.start, block.end) for block in blocks), first, last)
     if free:
         start, end = free[-1][0], min(free[-1][1], free[-1][0] + 2 * _second(context) - 1)
@@ -87,6 +88,7 @@ def _add_block(context: Context, stored: Stored) -> None:
             raise refusal("bad-block", "There is no room for a block.", "Widen the range.")
         start, end = (own.start + own.end + 1) // 2, own.end
         own.end = start - 1
+    _hold_curve_to_its_take(context, stored, start)
     place, text = sum(block.start < start for block in blocks), "" if blocks else stored.prompt
     block = blocks.add()
     block.text, block.start, block.end = text, start, end
@@ -94,6 +96,25 @@ def _add_block(context: Context, stored: Stored) -> None:
     with suppress(TypeError):  # Those of a linked file keep their places.
         blocks.move(len(blocks) - 1, place)
         stored.blocks_index = place
+
+
+def _walked(context: Context, stored: Stored) -> shot.Span | None:
+    return shot.playing_span(owner_of(stored), current.scene(context))
+
+
+def _block_for_the_take(context: Context, stored: Stored, first: int, last: int) -> None:
+    """In a range that has grown past its take, the one prompt stays on that take's frames."""
+    walked = _walked(context, stored)
+    if walked and first <= walked[1] < last and stored.prompt.strip() and not stored.blocks:
+        block = stored.blocks.add()
+        block.text, block.start, block.end = stored.prompt, first, walked[1]
+
+
+def _hold_curve_to_its_take(context: Context, stored: Stored, new_start: int) -> None:
+    """A curve that a take has walked keeps that pace when the shot gets longer."""
+    walked = _walked(context, stored)
+    if walked and walked[1] < new_start and stored.path == "CURVE" and not stored.curve_end:
+        stored.curve_end = walked[1]
 
 
 def _add_waypoint(context: Context, stored: Stored) -> None:
@@ -238,6 +259,7 @@ class MMCP_OT_new_path(Edit):
             _in_world(now, forward_of(heading) * metres),
         )
         stored.path, stored.curve = "CURVE", building.new_curve(f"{rig.name} path", start, way)
+        stored.curve_end = 0
         _hand_over(context, stored.curve)
 
 

@@ -21,6 +21,7 @@ _NUMBERS = [
     ("HEIGHT", "Height", "The character's height", 1),
     ("STEPS", "Steps", "The diffusion steps", 2),
     ("KEYFRAME_BUDGET", "Tolerance", "The error allowed for fewer keys", 3),
+    ("CURVE_END", "Ends On", "The frame on which the curve's end is reached", 4),
 ]
 
 

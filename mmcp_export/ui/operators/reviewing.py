@@ -1,18 +1,23 @@
-"""Operators on the takes under review: keep one, discard them, save a request."""
+"""Operators on the takes under review: keep, discard, update and continue."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
 from bpy.types import Context, Event, Operator, OperatorProperties
 
+from ...character.frame_range import frame_range_of
+from ...character.stored_settings import stored_settings
 from ...findings import Refusal, listed, refusal
+from ...importer import updating
 from ...protocol.file_names import safe_name
 from ...protocol.files import write_text
 from ...protocol.request import SUFFIX
 from ...scene import current
+from ...scene.armature import scene_of
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import MMCP_PG_take, Stored, owner_of, settings_of
-from ...scene.takes import keeping, polish, review
+from ...scene.takes import keeping, polish, review, shot
 from .. import focus, results
 from ..widgets import Status
 from .editing import Edit
@@ -84,6 +89,59 @@ class MMCP_OT_take_discard(_OnTake):
 
     def edit(self, context: Context, stored: Stored) -> None:
         _tell_of(self, review.discard(owner_of(stored), None if self.all else stored.takes_index))
+
+
+class MMCP_OT_take_update(_OnTake):
+    """Key this take again with the settings under Keys, without asking the server"""
+
+    bl_idname = "mmcp.take_update"
+    bl_label = "Update Take"
+
+    def edit(self, context: Context, stored: Stored) -> None:
+        rig = owner_of(stored)
+        findings = updating.update(rig, scene_of(rig, current.scene(context)), stored.takes_index)
+        results.remember(rig, findings)
+        results.report(self, [finding for finding in findings if finding.severity != "info"])
+
+
+class MMCP_OT_take_continue(Edit):
+    """Keep the take, and set up the next frames so that Generate goes on from its end"""
+
+    bl_idname = "mmcp.take_continue"
+    bl_label = "Continue"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        cls.poll_message_set("There is no take to go on from")
+        rig = focus.active_rig(context)
+        return bool(rig and shot.playing_span(rig, current.scene(context))) and super().poll(
+            context
+        )
+
+    def edit(self, context: Context, stored: Stored) -> None:
+        rig = owner_of(stored)
+        scene = scene_of(rig, current.scene(context))
+        length = frame_range_of(rig, scene, replace(stored_settings(rig), fps=None)).count
+        if (action := rig.animation_data and rig.animation_data.action) and action.use_cyclic:
+            raise refusal(
+                "bad-range", "A loop has no end to go on from.", "Use {loop}.", use={"loop": False}
+            )
+        if review.playing_action(rig):
+            _tell_of(self, keeping.keep(rig))
+        span = shot.playing_span(rig, scene)
+        assert span
+        first, last = span[1] + 1, span[1] + length
+        stored.use_frames, stored.start, stored.end, stored.loop = True, first, last, False
+        scene.frame_end = max(scene.frame_end, last)
+        if stored.blocks and all(block.end < first for block in stored.blocks):
+            text = max(stored.blocks, key=lambda block: block.end).text
+            block = stored.blocks.add()
+            block.text, block.start, block.end = text, first, last
+            stored.blocks_index = len(stored.blocks) - 1
+        scene.frame_set(span[1])
+        self.report(
+            {"INFO"}, f"Frames {first} to {last} go on from the take. Say what happens next"
+        )
 
 
 @declared
@@ -162,6 +220,8 @@ class MMCP_OT_polish_merge(Edit):
 CLASSES = (
     MMCP_OT_take_keep,
     MMCP_OT_take_discard,
+    MMCP_OT_take_update,
+    MMCP_OT_take_continue,
     MMCP_OT_take_save_request,
     MMCP_OT_polish_add,
     MMCP_OT_polish_merge,

@@ -5,6 +5,7 @@ import math
 from bpy.types import Context, Object, UILayout
 
 from ...character.frame_range import FrameRange, frame_range_of
+from ...character.going_on import going_on
 from ...character.root_readout import facing_words
 from ...export.preview import Glance
 from ...findings import Refusal
@@ -17,7 +18,7 @@ from ...scene.takes import review
 from .. import focus, jobs, preferences, results, session, sliced_work
 from ..labels import with_labels
 from ..operators.generating import characters_for
-from ..widgets import at_most, layout_of, lines_of, paragraph, status_line
+from ..widgets import ICONS, at_most, layout_of, lines_of, paragraph, status_line
 from .base import Sidebar, glance
 
 _MOST_COUNTED = 40
@@ -105,6 +106,9 @@ def _agreement(
     elif data_of(rig).pose_position == "REST" or rig.mode == "EDIT" or now.settings.action:
         details = f"The request starts from the exported animation on frame {start}."
         status_line(box, "Another pose is sent", "INFO", details)
+    elif going_on(rig, scene, now.settings).goes_on:
+        details = f"Frame {start} follows a kept take, and starts from its place and its pose."
+        status_line(box, "Goes on from the take", "FORWARD", details)
     elif scene.frame_current != start:
         status_line(box, f"Sent from frame {start}", "TIME")
     elif not now.upright:
@@ -127,10 +131,21 @@ def _buttons(layout: UILayout, context: Context, rig: Object) -> None:
             count = len(characters_for(context, rig))
             text = f"Generate {count} Characters" if count > 1 else "Generate"
         row.operator("mmcp.generate", text=text, icon="PLAY")
+    _again(layout.row(align=True), context, settings_of(rig))
     row = layout.row(align=True)
     row.operator("mmcp.check")
     row.operator("export_scene.mmcp", text="Export").scope = "ACTIVE"
     row.operator("import_scene.mmcp", text="Import")
+
+
+def _again(row: UILayout, context: Context, stored: Stored) -> None:
+    for part, text, possible in (
+        ("BLOCK", "Redo Block", stored.blocks),
+        ("PREVIEW", "Redo Range", current.scene(context).use_preview_range),
+    ):
+        button = row.row(align=True)
+        button.active = bool(possible)
+        button.operator("mmcp.generate", text=text).part = part
 
 
 def _waiting(row: UILayout, job: jobs.Job, whose: str = "") -> None:
@@ -148,9 +163,11 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
         row = layout.row()
         row.alert = bool(error and error.code == "bad-address")
         row.prop(own, "server", text="", icon="URL", placeholder="Server, as 127.0.0.1:8000")
-    elif error:
-        worded = with_labels(error)
-        status_line(layout, worded.message, "CANCEL", worded.sentence, alert=True)
+    elif findings and findings[0].severity != "info":
+        worded = with_labels(findings[0])
+        status_line(
+            layout, worded.message, ICONS[worded.severity], worded.sentence, alert=bool(error)
+        )
     elif frame_range is None:
         layout.label()
     else:

@@ -10,7 +10,7 @@ from .. import focus, preferences, session
 from ..widgets import editable_list, labelled, paragraph
 from .base import Section, glance, number, optional
 
-_USUAL_STEPS, _USUAL_TOLERANCE = 100, 0.01
+_USUAL_STEPS = 100
 
 
 class MMCP_PT_model(Section):
@@ -81,17 +81,5 @@ class MMCP_PT_options(Section):
         if stored.guidance == "SEPARATED":
             layout.prop(stored, "constraint_weight")
         optional(layout, stored, "use_transition", "transition", "Transition")
-        for name in ("post_processing", "model_options", "loop"):
+        for name in ("post_processing", "model_options"):
             layout.prop(stored, name)
-
-
-class MMCP_PT_landing(Section):
-    bl_label = "Keys"
-    bl_parent_id = "MMCP_PT_model"
-
-    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
-        for name in ("root_motion", "plant_feet", "arm_space", "hands", "blend"):
-            layout.prop(stored, name)
-        if owner_of(stored).parent or owner_of(stored).constraints or stored.follow_parent:
-            layout.prop(stored, "follow_parent")
-        number(layout, stored, "keyframe_budget", "Key Every Frame", _USUAL_TOLERANCE)

@@ -6,14 +6,16 @@ from typing import Any
 from bpy.types import Context, UILayout, UIList
 
 from ...findings import Finding, printable
-from ...scene.settings.properties import Stored, owner_of, settings_of
+from ...importer import updating
+from ...scene.settings.properties import Stored, owner_of
 from ...scene.takes import keeping, polish, review
 from .. import cures, focus, results, session
 from ..labels import label_of, with_labels
 from ..widgets import ICONS, Icon, layout_of, paragraph
-from .base import Section
+from .base import Section, number
 
 _MOST_FINDINGS = 30
+_USUAL_TOLERANCE = 0.01
 _NOUNS = {"error": "error", "warning": "warning", "info": "note"}
 
 
@@ -45,37 +47,56 @@ class MMCP_UL_takes(UIList):
 
 
 class MMCP_PT_takes(Section):
+    """It has one size, with takes and without, so that nothing below it moves."""
+
     bl_label = "Takes"
     bl_options = set()
 
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        rig = focus.active_rig(context)
-        return bool(
-            rig and (settings_of(rig).takes or polish.kept_take(rig) or polish.polished_track(rig))
+    def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
+        rig = owner_of(stored)
+        take = review.playing_action(rig)
+        has_two_ways = bool(take and keeping.has_two_ways(rig, take))
+        buttons = layout.column(align=True)
+        buttons.scale_y = 1.15
+        row = buttons.row(align=True)
+        row.operator("mmcp.take_keep", text="Keep in Shot" if has_two_ways else "Keep")
+        as_clip = row.row(align=True)
+        as_clip.enabled = has_two_ways
+        as_clip.operator("mmcp.take_keep", text="Keep as Clip").as_clip = True
+        row = buttons.row(align=True)
+        row.operator("mmcp.take_continue")
+        row.operator(
+            "mmcp.take_discard", text="Discard All" if len(stored.takes) > 1 else "Discard"
         )
+        row = layout.row()
+        row.template_list(
+            "MMCP_UL_takes", "", stored, "takes", stored, "takes_index", rows=3, maxrows=3
+        )
+        side = row.column(align=True)
+        side.operator("mmcp.take_discard", text="", icon="REMOVE").all = False
+        side.operator("mmcp.take_save_request", text="", icon="EXPORT")
+        if polish.polished_track(rig):
+            side.operator("mmcp.polish_merge", text="", icon="NLA_PUSHDOWN")
+        else:
+            side.operator("mmcp.polish_add", text="", icon="NLA")
+
+
+class MMCP_PT_keys(Section):
+    bl_label = "Keys"
+    bl_parent_id = "MMCP_PT_takes"
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         rig = owner_of(stored)
-        if not stored.takes:
-            layout.operator(
-                "mmcp.polish_merge" if polish.polished_track(rig) else "mmcp.polish_add"
-            )
-            return
+        for name in ("loop", "root_motion", "plant_feet", "arm_space", "hands", "blend"):
+            layout.prop(stored, name)
+        if rig.parent or rig.constraints or stored.follow_parent:
+            layout.prop(stored, "follow_parent")
+        number(layout, stored, "keyframe_budget", "Key Every Frame", _USUAL_TOLERANCE)
+        index = review.playing(rig)
+        is_outdated = index is not None and updating.is_outdated(rig, stored.takes[index])
         row = layout.row()
-        row.template_list("MMCP_UL_takes", "", stored, "takes", stored, "takes_index", rows=3)
-        buttons = row.column(align=True)
-        buttons.operator("mmcp.take_discard", text="", icon="REMOVE").all = False
-        buttons.operator("mmcp.take_save_request", text="", icon="EXPORT")
-        row = layout.row(align=True)
-        row.scale_y = 1.2
-        if (take := review.playing_action(rig)) and keeping.has_two_ways(rig, take):
-            row.operator("mmcp.take_keep", text="Keep in Shot")
-            row.operator("mmcp.take_keep", text="Keep as Clip").as_clip = True
-        else:
-            row.operator("mmcp.take_keep", icon="CHECKMARK")
-        text = "Discard All" if len(stored.takes) > 1 else "Discard"
-        layout.operator("mmcp.take_discard", text=text, icon="TRASH")
+        row.active = is_outdated
+        row.operator("mmcp.take_update", icon="FILE_REFRESH", depress=is_outdated)
 
 
 def counted(findings: list[Finding]) -> str:

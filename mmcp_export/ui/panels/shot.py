@@ -12,7 +12,7 @@ from ...scene.armature import data_of
 from ...scene.settings.properties import MMCP_PG_block, Stored, owner_of
 from .. import block_fields, session
 from ..widgets import editable_list, paragraph
-from .base import Section, optional
+from .base import Section, number, optional
 from .main import seconds_of
 
 
@@ -48,15 +48,6 @@ def _timing(layout: UILayout, context: Context, stored: Stored) -> None:
     layout.operator("mmcp.blocks_from_markers", icon="MARKER_HLT")
     if block:
         _block(layout, scene, block)
-    layout.label(text="Generate again")
-    row = layout.row(align=True)
-    for part, text, possible in (
-        ("BLOCK", "Block", block),
-        ("PREVIEW", "Preview Range", scene.use_preview_range),
-    ):
-        button = row.row(align=True)
-        button.active = bool(possible)
-        button.operator("mmcp.generate", text=text).part = part
     layout.prop(stored, "use_frames")
     if stored.use_frames:
         _span(layout, stored)
@@ -93,6 +84,7 @@ def _path(layout: UILayout, context: Context, stored: Stored) -> None:
         layout.prop(stored, "path_facing")
     if stored.path == "CURVE":
         layout.prop(stored, "curve")
+        number(layout, stored, "curve_end", "The Last Frame", current.scene(context).frame_end)
     elif stored.path == "TRAVEL":
         paragraph(layout, context, "Check draws this path.", dim=True)
     elif stored.path == "WAYPOINTS" and (point := editable_list(layout, stored, "waypoints")):
