@@ -20,6 +20,8 @@ from .two_bone_ik import Limb, legs_of
 _SINK, _CLEAR, _KNEE = 0.22, 0.12, 0.045
 # A leg is not made straighter than this share of its length, unless the model's is.
 _LONGEST = 0.992
+# In radians. Nor does a swinging knee lock, which a rig's IK could not follow.
+_LEAST_BEND = 0.14
 # In hip heights: the most that the pelvis sinks, and that a standing sole gives for a smooth knee.
 _DEEPEST, _GIVE = 0.25, 0.006
 # In hip heights. With the hips or the head this low, the trunk may lie on the ground.
@@ -208,4 +210,8 @@ def _with_smooth_knee(
     vertical = UP * (down[:, 1] / np.maximum(down[:, 1] ** 2, 0.25))[:, None]
     way = free[:, None] * down + (1 - free[:, None]) * vertical
     unpinned = ~pinned_frames(leg.pins, len(bend))
-    return np.asarray(leg.ankles + way * (give * np.tanh(longer / give) * unpinned)[:, None])
+    ankles = leg.ankles + way * (give * np.tanh(longer / give) * unpinned)[:, None]
+    at_rest = limb.bends(np.zeros(3), np.sum(limb.body.long_bones(limb.side, limb.parts), axis=0))
+    longest = limb.span_at(np.minimum(np.maximum(own, at_rest), _LEAST_BEND))
+    beyond = np.maximum(length(ankles - hip) - longest, 0)
+    return np.asarray(ankles - unit(ankles - hip) * (beyond * unpinned)[:, None])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from walker import t_pose
 
+from mmcp_export.anatomy import surfaces
 from mmcp_export.formats import opening
 from mmcp_export.scene.animation import actions
 from mmcp_export.scene.takes import review
@@ -293,7 +294,7 @@ def test_a_linked_rig_gets_a_copy_that_does_not_take_the_selection(hero, walk, t
     ],
 )
 @pytest.mark.parametrize("answer", ["run_leap", "walk_pick_up", "walk_turn_sneak"])
-def test_real_rigs_perform_on_their_controls(shared, file, answer):
+def test_real_rigs_perform_on_their_controls(shared, monkeypatch, file, answer):
     if file[5:8] in ("arp", "m2m") and bpy.app.version < (4, 5):
         pytest.skip("Blender before 4.5 cannot open the files of Blender 5")
     opening.load(shared / f"{file}.blend")
@@ -302,11 +303,14 @@ def test_real_rigs_perform_on_their_controls(shared, file, answer):
         key=lambda obj: len(obj.data.bones),
     )
     path, cast = shared / "answers" / f"{answer}.gltf", walks.cast_of(rig)
+    # Arms leave the answer's directions to clear the skin, to reach the floor, and to meet.
+    monkeypatch.setattr(surfaces, "volumes_of", lambda body: [])
     ours, found = performed(rig, cast, path, plant_feet=False)
     theirs = walks.played(path)[0]
+    free = np.minimum(theirs["LeftHand"], theirs["RightHand"])[::3, 1] > 0.7
+    free &= np.linalg.norm(theirs["LeftHand"] - theirs["RightHand"], axis=1)[::3] > 0.5
     assert (walks.warned(found), "controls-keyed" in found) == (set(), True)
     for a, b, start, end in walks.LIMBS:
-        assert (
-            end not in ours
-            or walks.degrees(ours[end] - ours[start], (theirs[b] - theirs[a])[::3]).max() < 5
-        )
+        if end in ours:
+            off = walks.degrees(ours[end] - ours[start], (theirs[b] - theirs[a])[::3])
+            assert off[free if "arm" in start else ...].max() < 5

@@ -265,6 +265,8 @@ class Baker:
                 error = max(error, shown.worst(self._role_joints) / (0.6 * checking.EXACT))
             if posed := np.flatnonzero(np.isin(fitted.frames, fitted.key_frames)).tolist():
                 error = max(error, shown.gaps[posed][:, self._role_joints].max() / checking.EXACT)
+            if any(link.trails is not None for link in links.values()) and shown.wrenched():
+                error = max(error, 1 + shown.twists.max() / 180)
             stalled = done >= _SETTLING_PASSES and error > 0.8 * least
             if error < least:
                 best, least = (channels, shown), error
@@ -273,8 +275,9 @@ class Baker:
             solver.correct(samples.pose[:, :count])
             if stalled and not solver.folded:
                 break
-        if before:
-            ruled = [b for b in self._driven if b in forced and any(rig_graph.constraints_on(b))]
+        ruled = [b for b in (*self._driven, *sorted(forced - {*self._driven})) if b in forced]
+        ruled = [bone for bone in ruled if rig_graph.is_ruled(bone)]
+        if before and ruled:
             finding = constraint_overrides.forced_finding(rig_graph, ruled, before, self._ends)
         else:
             finding = self._controls_finding(solver)
@@ -307,9 +310,11 @@ def driven_bones(fitted: FittedMotion, rig_graph: RigGraph) -> list[int]:
     tree, roles = character.body.tree, character.body.roles
     joints = set(roles.values()) | set(tree.above(roles.get("head", roles["hips"])))
     hands = (joint for role, joint in roles.items() if role.endswith("hand"))
-    joints |= {joint for hand in hands for joint in tree.below(hand)} & (
-        fitted.owned - fitted.shaped
-    )
+    fingers = {joint for hand in hands for joint in tree.below(hand)}
+    joints |= fingers & (fitted.owned - fitted.shaped)
+    # The target of a finger's IK must go with the finger, however that is posed.
+    in_ik = {bone for ik in rig_graph.iks for bone in ik.chain}
+    joints |= {joint for joint in fingers & fitted.owned if character.bone_indices[joint] in in_ik}
     joints = (
         joints if limbs_of(character.body) and character.body.kind == "biped" else set(fitted.owned)
     )

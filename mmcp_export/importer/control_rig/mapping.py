@@ -30,6 +30,8 @@ class ControlLink:
     """Whether it is an IK target, which must go where its source bone is to be."""
     slack: tuple[float, ...] = (0.0, 0.0, 0.0)
     """From an IK target at rest to the tip of its chain. Some rest out of reach."""
+    trails: int | None = None
+    """For a finger's IK target: the top of its chain, whose own error it must share."""
     limb: Limb | None = None
     """For a pole, or the top of an IK chain: the limb whose knee or elbow it aims."""
 
@@ -139,6 +141,7 @@ class ControlMapping:
                         min(poles, key=self._size_of), ControlLink(upper, False, True, limb=limb)
                     )
         # Any other target that would be left behind, as a spine's, goes with the nearest joint.
+        body = set(self.character.body_bones())
         for ik in iks:
             carried = any(
                 ik.target in self.moved[c] for c, p in self.links.items() if p.source_bone != hips
@@ -149,9 +152,10 @@ class ControlMapping:
                 and ik.target in self.moved.get(ik.target, ())
             ):
                 source_bone = next(bone for bone in ik.chain if bone in self.driven)
-                self.links.setdefault(
-                    ik.target, ControlLink(source_bone, moves=True, slack=self._slack(ik))
-                )
+                link = ControlLink(source_bone, moves=True, slack=self._slack(ik))
+                if ik.chain[-1] in self.driven and ik.chain[-1] not in body:
+                    link.trails = ik.chain[-1]
+                self.links.setdefault(ik.target, link)
 
     def _map_aims(self) -> set[int]:
         """What a bone looks at goes with it, so that it looks where the take has it."""

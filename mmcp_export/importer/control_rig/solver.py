@@ -14,6 +14,7 @@ from ...geometry import rotations
 from ...geometry.kinematics import Motion, joint_positions
 from ...geometry.rotations import Array, length, unit
 from ...geometry.tree import NONE, Tree
+from ...motion.curves import ease
 from ...motion.two_bone_ik import Limb, limbs_of
 from ...scene.animation import keying
 from ...scene.animation.keying import Channel
@@ -96,6 +97,7 @@ class Solver:
         self._bases = {control: np.tile(np.eye(4), (count, 1, 1)) for control in links}
         self._shift, self._swivels = np.zeros((count, 3)), dict.fromkeys(links, np.zeros(count))
         self._meant: dict[int, Array] = {}
+        self._trails: dict[int, Array] = {}
         self._corrections = 0
         self.folded: dict[int, Array] = {}
         """For the top bone of a chain, the frames on which Blender's IK does not find the pose."""
@@ -164,6 +166,8 @@ class Solver:
             ):
                 reach += self._heads[source_bone] - places[source_bone]
         for control, link in self.links.items():
+            if link.trails is not None and self._corrections:
+                self._trails[control] = places[link.trails] - self._heads[link.trails]
             # At first the controls' parents are guesses, and a knee's error is not its own.
             if link.limb and link.limb.end is not None and self._corrections:
                 self._aim(control, link.limb, places)
@@ -182,9 +186,10 @@ class Solver:
         turn = rotations.between(c - a, axis)
         own, wanted = rotations.rotate(turn, b - a), knee - hip
         bent = np.minimum(*(length(np.cross(axis, side)) for side in (own, wanted))) / span
-        self._swivels[control] = self._swivels[control] + rotations.angle_about(
-            axis, own, wanted
-        ) * np.minimum(bent / _SHOWS_HINGE, 1)
+        # Which way a nearly straight knee points is noise, and following it would spin the limb.
+        trust = ease(bent / _SHOWS_HINGE - 0.5)
+        swivel = rotations.angle_about(axis, own, wanted) * trust
+        self._swivels[control] = self._swivels[control] + swivel
         lost = length(b - knee) > _LOST * span
         if self._corrections > 1 and lost.any() and lost.mean() < 0.5 and self._own_ik(control):
             self._give_up(control, limb, lost)
@@ -248,7 +253,7 @@ class Solver:
             wanted[:, :3, :3] = (target @ _undo(rigid[:, self._columns[link.source_bone]]) @ own)[
                 :, :3, :3
             ]
-        wanted[:, :3, 3] += self._reaches.get(control, 0)
+        wanted[:, :3, 3] += self._reaches.get(control, 0) + self._trails.get(control, 0)
         if control == self.mapping.carrier and control not in self.forced:
             wanted[:, :3, 3] += self._shift
         if link.limb and link.limb.end is not None:
