@@ -103,11 +103,17 @@ def _strip(document: JsonObject, takes: list[str]) -> None:
     if clips := [c for c in document.pop("animations", []) if str(c.get("name", "")) in takes]:
         document["animations"] = clips
     for clip in clips:
-        clip["channels"] = [c for c in clip["channels"] if c["target"].get("path") != "pointer"]
+        clip["channels"] = [c for c in clip["channels"] if _moves_a_node(c["target"])]
     if not any(
         "compression" in name or "instancing" in name for name in document["extensionsUsed"]
     ):
         _prune(document)
+
+
+def _moves_a_node(target: JsonObject) -> bool:
+    """A pointer may also lead to a material, which is gone."""
+    pointer = target.get("extensions", {}).get("KHR_animation_pointer", {}).get("pointer", "")
+    return bool(target.get("path") != "pointer" or pointer.startswith("/nodes/"))
 
 
 def _prune(document: JsonObject) -> None:

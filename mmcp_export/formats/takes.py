@@ -17,6 +17,8 @@ from ..scene.armature import armatures_in
 _ON_THE_FRAME = 0.02
 _LAST_FRAME = 1_000_000
 _LEAST_BAKED_RATE, _LEAST_BAKED_KEYS = 12, 5
+# Keys that are further apart are poses, with motion between them.
+_LEAST_RATE = 5
 
 
 class Takes:
@@ -75,15 +77,13 @@ class Takes:
         since = seconds - seconds[0]
         if not since[-1] or (self._stated and _are_whole(since * self._imported_at * 4)):
             return self._imported_at
-        baked = (
-            rates.usual_rate((len(since) - 1) / since[-1])
-            if len(since) >= _LEAST_BAKED_KEYS
-            else None
-        )
-        if baked and baked >= _LEAST_BAKED_RATE and _are_whole(since * baked):
+        spacing = (len(since) - 1) / since[-1]
+        baked = rates.usual_rate(spacing) or spacing
+        is_even = len(since) >= _LEAST_BAKED_KEYS and _are_whole(since * baked)
+        if is_even and baked >= _LEAST_BAKED_RATE:
             return baked
         fitting = (r for r in (self._imported_at, *rates.COMMON[:4]) if _are_whole(since * r))
-        return next(fitting, self._imported_at)
+        return next(fitting, baked if is_even and baked >= _LEAST_RATE else self._imported_at)
 
 
 def _are_whole(frames: Array) -> bool:

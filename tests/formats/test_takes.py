@@ -54,6 +54,26 @@ def test_ntsc_keeps_its_rate_and_has_every_frame_once(hero, export, kind):
     assert oracle.mismatch(request, hero) < 2e-4
 
 
+@pytest.mark.parametrize("rate", [30.03, 60.06, 7, 37.5])
+def test_evenly_spaced_keys_give_every_frame_once_at_any_rate(hero, export, rate):
+    bpy.context.scene.frame_end = 200
+    rigs.dance(hero, (1, 90, 200))
+    request = export(retimed_gltf(rate), "--reference").request
+    assert request["timing"]["fps"] == pytest.approx(rate, rel=1e-4)
+    assert request["segments"][0]["duration_frames"] == 200
+
+
+def test_bones_that_are_animated_by_pointer_move(dancer, export):
+    document = load(written("a.gltf", export_format="GLTF_SEPARATE"))
+    plain = export("a.gltf", "--reference").request
+    document["extensionsUsed"] = ["KHR_animation_pointer"]
+    for channel in document["animations"][0]["channels"]:
+        pointer = {"pointer": "/nodes/{node}/{path}".format(**channel["target"])}
+        channel["target"] = {"path": "pointer", "extensions": {"KHR_animation_pointer": pointer}}
+    put("a.gltf", text=json.dumps(document))
+    oracle.assert_same(export("a.gltf", "--reference").request, plain)
+
+
 def test_a_take_that_starts_before_time_zero_is_whole(hero, export):
     rigs.dance(hero, (-23, 0, 26.4))
     # The exporter's own option for keeping a take's times is not on its operator.
