@@ -16,11 +16,13 @@ from ..scene.evaluation.evaluator import Evaluator, evaluating
 from ..scene.root_scale import root_scale
 from ..scene.takes import review
 from .character import Character
+from .deleted_objects import without_deleted
 from .diagnosis import stands
 from .frame_range import frame_range_of
 from .going_on import going_on
 from .mocap_rest import Standing, stood_up
 from .path_and_pins import PathAndPins, prop_purposes
+from .placement import Start
 from .settings import Settings
 
 _FRAMES_TRIED = 12
@@ -94,10 +96,9 @@ def _stood_up(evaluator: Evaluator, scene: Scene, rest: Rest, character: Charact
     )
 
 
-def start_of(rig: Object, scene: Scene, settings: Settings) -> tuple[Array, float]:
-    """The root's MMCP position and the heading, on the first frame of the range."""
-    settings = replace(going_on(rig, scene, settings), path="start", pins=())
+def start_of(rig: Object, scene: Scene, settings: Settings) -> Start:
+    settings = replace(going_on(rig, scene, settings), pins=(), ground="", blocks=())
+    settings = without_deleted(rig, scene, settings, [])
     frame_range = frame_range_of(rig, scene, settings)
-    with evaluating_at_rest(rig, scene, settings) as (evaluator, _, character):
-        start = PathAndPins(evaluator, scene, character, frame_range, []).start()
-    return start.first.motion.root[0], start.heading
+    with evaluating_at_rest(rig, scene, settings, props_of(settings)) as (evaluator, _, character):
+        return PathAndPins(evaluator, scene, character, frame_range, []).start()

@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 
@@ -256,12 +257,13 @@ class RequestImport:
     def _starts_so(self, point: Array, heading: float) -> bool:
         """Whether the rig's first pose gives this start. A doubtful facing is set to match."""
         rig, facing = self.plain.rig, self.plain.character.anatomy.facing
-        root, own = start_of(rig, self.scene, stored_settings(rig))
+        start = start_of(rig, self.scene, replace(stored_settings(rig), path="start"))
         if facing.confidence != "sure":
-            turn = rotations.about(np.array([0.0, 0.0, 1.0]), heading - own)
+            turn = rotations.about(np.array([0.0, 0.0, 1.0]), heading - start.heading)
             self.stored.forward = nearest_axis(rotations.rotate(turn, facing.forward))
-            root, own = start_of(rig, self.scene, stored_settings(rig))
-        gaps = [*(root - point)[::2], *forward_of(own) - forward_of(heading)]
+            start = start_of(rig, self.scene, replace(stored_settings(rig), path="start"))
+        root = start.first.motion.root[0]
+        gaps = [*(root - point)[::2], *forward_of(start.heading) - forward_of(heading)]
         return bool(np.abs(gaps).max() < 5e-6)
 
     def _seed(self, owner: Stored | MMCP_PG_block, seed: int | None) -> None:

@@ -64,6 +64,16 @@ def server_at(typed: str) -> Server:
     return Server(typed, seconds, token, plain, bpy.app.online_access)
 
 
+def shown_document(stored: Stored) -> str:
+    """The server's capabilities once it has been asked, or else the character's own copy."""
+    return models.get(address()) or stored.capabilities
+
+
 def known_models(stored: Stored) -> Capabilities | None:
-    """The character's own copy, or else the server's."""
-    return stored_capabilities(stored.capabilities or models.get(address(), ""))
+    return stored_capabilities(shown_document(stored))
+
+
+def for_shown_model(overrides: dict[str, Any]) -> dict[str, Any]:
+    """Check and Export fit a request to the model that is shown, as Generate does."""
+    fetched = stored_capabilities(models.get(address(), ""))
+    return {"capabilities": fetched, **overrides} if fetched else overrides

@@ -51,6 +51,7 @@ def _basis(rig: Object, scene: Scene) -> Any:
     facts: list[Any] = [scene.frame_start, scene.frame_end, rates.scene_fps(scene)]
     facts += [lookup.unit_metres(scene), session.edits["keys"], len(scene.objects)]
     facts += [preferences.address(), hash(preferences.token)]
+    facts.append(preferences.shown_document(settings_of(rig)))
     try:
         settings = stored_settings(rig)
     except Refusal as refused:

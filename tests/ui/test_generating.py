@@ -97,6 +97,16 @@ def test_a_block_or_the_preview_range_is_generated_again(hero, model, part):
     )
 
 
+def test_check_and_export_use_the_model_that_generate_fetched(hero, model, tmp_path, monkeypatch):
+    monkeypatch.setattr(preferences, "address", lambda: model.url)
+    bpy.ops.mmcp.generate()
+    bpy.ops.export_scene.mmcp(filepath=str(tmp_path / "a.json"))
+    assert [GenerateRequest.model_validate(load(tmp_path / "a.json"))] == model.backbone.requests
+    bpy.context.scene.frame_end = 2000
+    bpy.ops.mmcp.check()
+    assert results.findings_of(hero)[0].code == "over-limit"
+
+
 def test_an_error_is_in_the_servers_words_and_changes_nothing(hero, model):
     before = scenes.state()
     with pytest.raises(RuntimeError, match="address of an MMCP server"):

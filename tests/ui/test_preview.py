@@ -12,6 +12,7 @@ from mmcp_export.character.root_readout import facing_words
 from mmcp_export.findings import Refusal
 from mmcp_export.formats import opening
 from mmcp_export.ui import focus, results, session
+from mmcp_export.ui.operators import export_dialog
 from mmcp_export.ui.overlays import drawing
 
 from ..support import oracle, rigs, walks
@@ -117,6 +118,35 @@ def test_an_unkeyed_turn_is_told_and_can_be_keyed(hero, export, on_a_strip):
         hero.animation_data.action = None
     bpy.context.scene.frame_set(1)
     assert_a_turn_is_told_until_it_is_keyed(hero, export)
+
+
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+def test_key_it_turns_an_imported_object_for_its_whole_clip(dancer, export, tmp_path, mode):
+    bpy.ops.export_scene.fbx(filepath=str(tmp_path / "a.fbx"), bake_anim_simplify_factor=0)
+    opening.empty_scene()
+    bpy.ops.import_scene.fbx(filepath=str(tmp_path / "a.fbx"))
+    rig = bpy.context.view_layer.objects.active = bpy.data.objects["Hero"]
+    if mode == "QUATERNION":
+        rig.rotation_mode = mode
+        rigs.key(rig, "rotation_quaternion", {2: (1, 0, 0, 0), 3: (0.99, 0, 0, 0.1)})
+    before = export("--frames", "9:20").heading
+    bpy.context.scene.frame_set(1)
+    rig.matrix_world = Matrix.Rotation(1, 4, "Z") @ rig.matrix_world
+    bpy.ops.mmcp.key_changes()
+    assert export("--frames", "9:20").heading == pytest.approx(before + 1, abs=1e-3)
+
+
+def test_the_dialog_gives_the_heading_that_the_file_will_have(hero):
+    rigs.key(hero, "rotation_euler", {1: (0, 0, 0), 20: (0, 0, math.pi / 2)})
+    bpy.context.scene.frame_set(20)
+    hero.rotation_euler.z = 3
+    for overrides, text in (
+        ({}, "Heading 0° on frame 1"),
+        ({"frames": (20, 30)}, "Heading 90° on frame 20"),
+        ({"path": "none"}, "No heading is sent"),
+    ):
+        assert export_dialog.heading_text(hero, bpy.context.scene, overrides) == text
+    assert hero.rotation_euler.z == 3
 
 
 def test_also_on_an_fbx_whose_object_comes_keyed(shared, export):

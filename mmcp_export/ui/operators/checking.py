@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 
 import bpy
 from bpy.types import Context, Event, Object, Operator, OperatorProperties
@@ -14,7 +15,7 @@ from ...scene.evaluation.evaluator import Progress
 from ...scene.rig_graph import RigGraph
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import Stored, owner_of
-from .. import cures, focus, results, session, sliced_work
+from .. import cures, focus, preferences, results, session, sliced_work
 from ..overlays import ghosts
 from ..widgets import Status, layout_of, paragraph
 from .editing import Edit
@@ -44,7 +45,9 @@ class MMCP_OT_check(Operator):
 
 def check(operator: Operator, rig: Object) -> None:
     def task(progress: Progress | None) -> list[Finding]:
-        outcome = results.built(rig, {}, lambda: pipeline.build(rig, current.scene(), {}, progress))
+        overrides = preferences.for_shown_model({})
+        build = partial(pipeline.build, rig, current.scene(), overrides, progress)
+        outcome = results.built(rig, overrides, build)
         ghosts.refresh(rig, at_any_cost=True)
         if failed(outcome.findings, strict=True):
             return [warning("checked", "See the findings in the sidebar.")]

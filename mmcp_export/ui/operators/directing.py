@@ -249,16 +249,12 @@ class MMCP_OT_new_path(Edit):
 
     def edit(self, context: Context, stored: Stored) -> None:
         rig, scene, now = owner_of(stored), current.scene(context), glance(context, stored)
-        (first, last), (position, heading) = (
-            _range(context, stored),
-            start_of(rig, scene, now.settings),
-        )
+        first, last = _range(context, stored)
+        start = start_of(rig, scene, replace(now.settings, path="start"))
         metres = _WALK * now.character.height * (last + 1 - first) / rates.scene_fps(scene)
-        start, way = (
-            _underfoot(replace(now, position=position)),
-            _in_world(now, forward_of(heading) * metres),
-        )
-        stored.path, stored.curve = "CURVE", building.new_curve(f"{rig.name} path", start, way)
+        point = _underfoot(replace(now, position=start.first.motion.root[0]))
+        way = _in_world(now, forward_of(start.heading) * metres)
+        stored.path, stored.curve = "CURVE", building.new_curve(f"{rig.name} path", point, way)
         stored.curve_end = 0
         _hand_over(context, stored.curve)
 

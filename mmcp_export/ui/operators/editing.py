@@ -99,8 +99,8 @@ class MMCP_OT_key_changes(Edit):
     bl_label = "Key It"
 
     def edit(self, context: Context, stored: Stored) -> None:
-        rig = owner_of(stored)
-        unkeyed.key(unkeyed_changes(rig, current.scene(context), stored_settings(rig)))
+        rig, scene = owner_of(stored), current.scene(context)
+        unkeyed.key(unkeyed_changes(rig, scene, stored_settings(rig)), scene)
         if review.playing_action(rig):
             self.report(
                 {"INFO"}, "Keyed in your own animation, which the take hides while it plays"

@@ -2,16 +2,21 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from bpy.types import Context, Object, Operator, UILayout
+import bpy
+from bpy.types import Context, Object, Operator, Scene, UILayout
 
+from ...character.frame_range import frame_range_of
+from ...character.rest_pose import start_of
+from ...character.stored_settings import stored_settings
 from ...export.preview import rate_in_force
 from ...findings import Refusal
 from ...scene import armature, current
 from ...scene.settings.declaring import props
 from ...scene.settings.properties import settings_of
-from .. import focus, session
+from .. import focus, preferences, session, sliced_work
 from ..widgets import block_title, labelled, layout_of, paragraph, split_layout
 
 _SECTIONS = {
@@ -22,6 +27,8 @@ _SECTIONS = {
 OVERRIDES = [name for names in _SECTIONS.values() for name in names]
 _numbers: dict[str, float] = {}
 """The height and the rate that the character has by itself, as last drawn."""
+_start: dict[str, Any] = {"for": None, "text": ""}
+"""The heading in words, and the state in which it was read."""
 
 
 def in_force(name: str, label: str, description: str) -> Any:
@@ -57,19 +64,60 @@ def _only_rig(context: Context) -> Object | None:
     return rigs[0] if len(rigs) == 1 else None
 
 
+def read_start(context: Context, overrides: dict[str, Any]) -> None:
+    """Find the heading that the file will have, which may not be the one on show."""
+    if (rig := _only_rig(context)) and _start["for"] != _state_of(rig, overrides):
+        with session.only_looking():
+            _start["text"] = heading_text(rig, current.scene(context), overrides)
+        _start["for"] = _state_of(rig, overrides)
+
+
+def _state_of(rig: Object, overrides: dict[str, Any]) -> Any:
+    with suppress(Refusal):
+        settings = stored_settings(rig).overridden(overrides)
+        return rig.session_uid, settings, session.edits["places"], current.scene().frame_start
+    return rig.session_uid
+
+
+def _read_again(overrides: dict[str, Any]) -> None:
+    with sliced_work.in_window():
+        read_start(bpy.context, overrides)
+    for window in current.manager().windows:
+        for area in window.screen.areas:
+            area.tag_redraw()
+
+
+def heading_text(rig: Object, scene: Scene, overrides: dict[str, Any]) -> str:
+    try:
+        settings = stored_settings(rig).overridden(overrides)
+        model = settings.capabilities and settings.capabilities.pick(settings.model)
+        frame, start = frame_range_of(rig, scene, settings).start, start_of(rig, scene, settings)
+    except Refusal as refused:
+        return refused.findings[0].message
+    heading = start.heading
+    if settings.path in ("curve", "waypoints") and start.laid and start.laid.headings is not None:
+        heading = float(start.laid.headings[0])
+    elif settings.path == "none" or (settings.path != "start" and settings.path_facing == "free"):
+        return "No heading is sent"
+    text = f"Heading {round(math.degrees(heading), 1) + 0.0:g}° on frame {frame}"
+    return f"{text}, sent as 0°" if model and not model.supports_retargeting else text
+
+
 def _summary(box: UILayout, context: Context, rig: Object, overrides: dict[str, Any]) -> None:
     scene, graph = current.scene(context), current.graph(context)
     box.label(text=rig.name, icon="OUTLINER_OB_ARMATURE", translate=False)
     with suppress(Refusal):
-        own = session.previewer.glance(rig, scene, graph)
+        own = session.previewer.glance(rig, scene, graph, preferences.for_shown_model({}))
         _numbers.update(height=own.character.height, fps=rate_in_force(own.settings, scene))
     try:
         now = session.previewer.glance(rig, scene, graph, overrides)
     except Refusal as refused:
         paragraph(box, context, refused.findings[0].message, "ERROR")
         return
-    heading = round(math.degrees(now.heading), 1) + 0.0
-    box.label(text=f"Heading {heading:g}° on frame {scene.frame_current}", icon="BLANK1")
+    if _start["for"] != _state_of(rig, overrides):
+        # Frames cannot be stepped while Blender draws.
+        bpy.app.timers.register(partial(_read_again, overrides))
+    paragraph(box, context, _start["text"], "BLANK1")
     if session.previewer.unkeyed(rig, scene, now.settings):
         paragraph(box, context, "A change is not keyed, and will not be in the file.", "ERROR")
 

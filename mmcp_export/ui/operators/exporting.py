@@ -18,7 +18,7 @@ from ...scene import armature, current, lookup
 from ...scene.evaluation.evaluator import Progress
 from ...scene.settings import choices
 from ...scene.settings.declaring import declared, props
-from .. import focus, results, session, sliced_work
+from .. import focus, preferences, results, session, sliced_work
 from ..labels import with_labels
 from ..widgets import BLEND_RELATIVE, Status, layout_of
 from . import export_dialog
@@ -111,6 +111,7 @@ class EXPORT_SCENE_OT_mmcp(Operator):
         name = safe_name(rig.name if rig else Path(bpy.data.filepath or "untitled").stem)
         proposed = str(Path(last).with_name(name + SUFFIX)) if last else name + SUFFIX
         self.filepath = session.last_paths.get(rig.session_uid, proposed) if rig else proposed
+        export_dialog.read_start(context, self._overrides())
         current.manager(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
@@ -176,7 +177,8 @@ class EXPORT_SCENE_OT_mmcp(Operator):
             changes["blocks"] = (
                 Block("reference") if self.reference else Block("text", self.prompt.strip()),
             )
-        return {name: value for name, value in changes.items() if value and value != "stored"}
+        given = {name: value for name, value in changes.items() if value and value != "stored"}
+        return preferences.for_shown_model(given)
 
 
 def _export(

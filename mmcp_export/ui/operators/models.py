@@ -36,6 +36,7 @@ class MMCP_OT_load_capabilities(Edit):
 
     def edit(self, context: Context, stored: Stored) -> None:
         parse_capabilities(document := read_json(Path(bpy.path.abspath(self.filepath))).value)
+        preferences.models.pop(preferences.address(), None)
         results.report(self, jobs.fit_to(owner_of(stored), json.dumps(document)))
 
 
@@ -47,6 +48,7 @@ class MMCP_OT_forget_capabilities(Edit):
 
     def edit(self, context: Context, stored: Stored) -> None:
         stored.capabilities = ""
+        preferences.models.pop(preferences.address(), None)
 
 
 @declared

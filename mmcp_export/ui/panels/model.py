@@ -26,7 +26,7 @@ class MMCP_PT_model(Section):
         row = layout.row(align=True)
         row.operator("mmcp.fetch", icon="FILE_REFRESH")
         row.operator("mmcp.load_capabilities", text="Load", icon="FILEBROWSER")
-        if stored.capabilities:
+        if preferences.shown_document(stored):
             row.operator("mmcp.forget_capabilities", text="", icon="X")
         if not (known := preferences.known_models(stored)):
             layout.prop(stored, "model", placeholder=DEFAULT_MODEL)
@@ -48,9 +48,7 @@ class MMCP_PT_mapping(Section):
     @classmethod
     def poll(cls, context: Context) -> bool:
         rig = focus.active_rig(context)
-        return bool(
-            rig and (settings_of(rig).capabilities or preferences.address() in preferences.models)
-        )
+        return bool(rig and preferences.shown_document(settings_of(rig)))
 
     def fill(self, layout: UILayout, context: Context, stored: Stored) -> None:
         if entry := editable_list(layout, stored, "leaders"):
