@@ -10,6 +10,7 @@ from ..findings import Refusal, failed, info
 from ..protocol import answer
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.files import check_writable, write_text
+from ..protocol.sent import marked, origin_of, sent_with
 from ..protocol.server import Call, Server
 from ..protocol.validation.documents import is_batch, validate
 from . import terminal
@@ -24,13 +25,16 @@ def run(args: Namespace) -> int:
         return 1
     server = server_of(args, args.server)
     check_writable(args.output)
+    capabilities = None
     if not args.job:
-        findings = validate(body, parse_capabilities(server.capabilities()))
+        capabilities = parse_capabilities(server.capabilities())
+        findings = validate(body, capabilities)
         terminal.tell(args.request, findings)
         if failed(findings):
             return 1
     answers = answer.answers_in(_reply(server, body, args), body, server)
-    for number, each in enumerate(answers, 1):
+    requests = body["requests"] if is_batch(body) else [body]
+    for number, (request, each) in enumerate(zip(requests, answers, strict=True), 1):
         path, subject = args.output, ""
         if is_batch(body):
             path, subject = (
@@ -40,7 +44,9 @@ def run(args: Namespace) -> int:
         if isinstance(each, Refusal):
             terminal.tell(subject, each.findings)
         else:
-            write_text(path, json.dumps(each) + "\n")
+            sent = sent_with(request, origin_of(request, capabilities))
+            is_directed = sent.origin or sent.poses
+            write_text(path, json.dumps(marked(each, sent) if is_directed else each) + "\n")
             terminal.tell(subject, answer.notes_of(each))
             terminal.say(f"Wrote {path}")
     return int(any(isinstance(each, Refusal) for each in answers))

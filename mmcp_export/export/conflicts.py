@@ -8,7 +8,7 @@ import numpy as np
 
 from ..character.character import Character
 from ..character.frame_range import FrameRange
-from ..character.key_frames import pose_headings
+from ..character.key_frames import OTHER_WAY, pose_headings
 from ..findings import Finding, distance_text, warning
 from ..geometry.rotations import Array, length
 from ..motion.pins import PinTarget
@@ -20,7 +20,6 @@ _SPRINT = 7.0
 _STRIDE = 0.2
 # In heights: how far apart two places may be, and still be taken for one.
 _SAME_PLACE, _SAME_POINT = 0.15, 0.05
-_OTHER_WAY = math.radians(100)
 _ONTO_PATH = {"poses_on_path": True}
 
 
@@ -57,7 +56,7 @@ class Conflicts:
                 np.angle(np.exp(1j * (own - np.interp(shared, route.frames, route.headings))))
             )
             frame = shared[int(turns.argmax())]
-            if turns.max() > _OTHER_WAY:
+            if turns.max() > OTHER_WAY:
                 what = f"faces {math.degrees(turns.max()):.0f}° from"
         if what:
             message = f"The key pose at frame {self._frame(frame)} {what} the path."

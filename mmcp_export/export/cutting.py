@@ -6,6 +6,7 @@ import numpy as np
 
 from ..character import root_path
 from ..character.character import Character
+from ..character.key_frames import bent_through
 from ..character.partial_range import PartialRange
 from ..character.path_and_pins import path_spent
 from ..findings import Finding
@@ -21,6 +22,10 @@ def cut(shot: Shot, part: PartialRange, character: Character, findings: list[Fin
     before, after = own.start < part.first, own.end > part.last
     inside = range(offset + before, offset + (edges[-1] if after else own.count))
     tracks = [track.within(inside, offset) for track in shot.tracks]
+    if shot.route and shot.start.laid and not part.extends:
+        frames = [offset + edge for edge in edges]
+        bent = bent_through(shot.body, frames, part.poses.motion, shot.route, shot.fps)
+        shot = replace(shot, route=bent)
     route = shot.route and _route(shot.route, inside, offset, part if before else None)
     if route and shot.route and part.extends and character.settings.path == "curve":
         route = _rest_of_curve(shot.route, part, own.count, character, findings)

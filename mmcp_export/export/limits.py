@@ -65,12 +65,16 @@ def _share_of(shot: Shot, share: float) -> Shot:
     return with_keys(shot, int(len(shot.keys.frames) * share)) if shot.keys else shot
 
 
-def with_keys(shot: Shot, count: int) -> Shot:
-    if (keys := shot.keys) is None or len(keys.frames) <= count:
+def with_keys(shot: Shot, count: int, span: range | None = None) -> Shot:
+    """With no more than `count` key poses, on the frames of `span` or on all."""
+    if (keys := shot.keys) is None:
         return shot
-    rows = telling_frames(
-        np.array(keys.frames), keys.positions, max(count, min(2, len(keys.frames)))
-    )
+    inside = [row for row, frame in enumerate(keys.frames) if span is None or frame in span]
+    if len(inside) <= count:
+        return shot
+    kept = telling_frames(np.array(keys.frames)[inside], keys.positions[inside], max(count, 2))
+    gone = set(inside) - {inside[index] for index in kept}
+    rows = [row for row in range(len(keys.frames)) if row not in gone]
     frames = [keys.frames[row] for row in rows]
     return replace(
         shot, keys=Keys(frames, keys.motion.at(rows), keys.positions[rows], keys.partial)

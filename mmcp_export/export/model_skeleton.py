@@ -11,6 +11,7 @@ from ..motion.placing import Placement
 from ..motion.retarget import Retarget
 from ..protocol.capabilities import Model
 from ..protocol.quirks import quirks_of
+from ..protocol.request import spans_of
 from . import limits, pin_poses
 from .shot import Clip, Shot
 
@@ -52,21 +53,23 @@ def retargeted(shot: Shot, retarget: Retarget, model: Model, findings: list[Find
 
 
 def _within_range(shot: Shot, model: Model, start: Placement, findings: list[Finding]) -> Shot:
-    """Key poses and the poses that stand for pins share what the model can take."""
+    """In each segment, key poses and the poses that stand for pins share what the model takes."""
     quirks = quirks_of(model)
     if not quirks.most_key_poses:
         return shot
     most = min(quirks.most_key_poses, model.limits.max_constraints_per_request - bool(shot.route))
-    posed = shot.tracks and not quirks.takes_effector_targets
-    spare = max(
-        most - len(shot.keys.frames if shot.keys else ()), _LEAST_POSES_A_PIN * len(shot.tracks)
-    )
-    if shot.keys:
-        spare = min(spare, most - 2)  # The first and the last key pose always stay.
-    frames = pin_poses.wanted_frames(shot, min(spare, most)) if posed else []
-    fitted = limits.with_keys(shot, most - len(frames))
+    tracks = [] if quirks.takes_effector_targets else shot.tracks
+    fitted, frames = shot, []
+    for span in spans_of([segment.fields for segment in shot.segments], shot.length):
+        keyed = sum(frame in span for frame in shot.keys.frames) if shot.keys else 0
+        pins = [pin for pin in (track.within(span, 0) for track in tracks) if pin.frames]
+        # The first and the last key pose always stay.
+        spare = min(max(most - keyed, _LEAST_POSES_A_PIN * len(pins)), most - min(keyed, 2))
+        pinned = pin_poses.wanted_frames(pins, shot.fps, spare)
+        fitted = limits.with_keys(fitted, most - len(pinned), span)
+        frames += pinned
     findings += limits.changes(shot, fitted)
-    return pin_poses.as_poses(fitted, frames, start, findings) if posed else fitted
+    return pin_poses.as_poses(fitted, frames, start, findings) if tracks else fitted
 
 
 def _clip(clip: Clip, retarget: Retarget, model: Model, home: Placement) -> Clip:

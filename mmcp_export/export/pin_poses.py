@@ -10,7 +10,7 @@ import numpy as np
 
 from ..anatomy.named_limbs import LEG
 from ..findings import Finding, distance_text, info, warning
-from ..geometry import rotations
+from ..geometry import rotations, routes
 from ..geometry.axes import UP
 from ..geometry.heading import heading_of
 from ..geometry.kinematics import Motion, joint_positions
@@ -29,14 +29,16 @@ _COMFORTABLE = 0.8
 # To reach down it bows this far, and sinks by this share of its hip height.
 _BOW, _CROUCH = math.radians(70), 0.5
 _STOOPS = np.linspace(0, 1, 11)
+# In hip heights: a shorter way is a step aside or back, and a longer one is walked.
+_A_STEP = 0.4
 
 
-def wanted_frames(shot: Shot, most: int) -> list[int]:
+def wanted_frames(tracks: list[PinTarget], fps: float, most: int) -> list[int]:
     """The ends of each pin and its telling frames between, `most` in all."""
     found: set[int] = set()
-    for track in shot.tracks:
-        count = 1 + math.ceil((len(track.frames) - 1) / (_SECONDS_APART * shot.fps))
-        count = min(count, max(most // len(shot.tracks), 1))
+    for track in tracks:
+        count = 1 + math.ceil((len(track.frames) - 1) / (_SECONDS_APART * fps))
+        count = min(count, max(most // len(tracks), 1))
         rows = telling_frames(np.array(track.frames), track.positions[:, None], count)
         found.update(track.frames[row] for row in rows)
     return sorted(found)[:most]
@@ -47,13 +49,18 @@ def as_poses(shot: Shot, frames: list[int], start: Placement, findings: list[Fin
     body, whole = shot.body, shot.keys.frames if shot.keys else []
     tracks = [track for track in shot.tracks if _can_be_posed(shot, track, findings)]
     poses, partial, worst = {}, {}, (0.0, 0, 0)
+    walked: Placement | None = None
     for frame in sorted({*whole, *frames}):
         pins = [(t.joint, t.positions[frame - t.frames[0]]) for t in tracks if frame in t.frames]
         if not pins and frame not in whole:
             continue
         pose, free = _base(shot, frame, start)
-        for joint, target in pins if frame not in whole else ():
-            pose = _approach(shot, pose, joint, target, free)
+        if free:
+            pose = _walked_up(shot, _standing_at(shot, pose, walked) if walked else pose, pins)
+            walked = _place_of(shot, pose)
+        elif frame not in whole:
+            for joint, target in pins:
+                pose = _approach(shot, pose, joint, target, free=False)
         for joint, target in pins:
             pose = _solved(shot, pose, joint, target)
             gap = float(length(joint_positions(body.figure, pose)[0, joint] - target))
@@ -115,21 +122,43 @@ def _base(shot: Shot, frame: int, start: Placement) -> tuple[Motion, bool]:
     if not route or (frame > 0 and len(route.frames) == 1):
         return pose, not later_key
     point = np.array([np.interp(frame, route.frames, axis) for axis in route.points.T]) * _LEVEL
-    ahead = rotations.rotate(pose.rotations[0, body.roles["hips"]], body.forward)
-    turn = (
-        0.0
-        if route.headings is None
-        else np.interp(frame, route.frames, route.headings) - heading_of(ahead)
-    )
-    centred = replace(pose, root=pose.root * UP)
-    return Placement(point, turn).motion(centred), frame > route.frames[-1] and not later_key
+    headings = route.headings
+    if headings is None:
+        headings = routes.along_points(route.points, float(_place_of(shot, pose).heading))
+    place = Placement(point, np.interp(frame, route.frames, headings))
+    return _standing_at(shot, pose, place), frame > route.frames[-1] and not later_key
 
 
-def _approach(shot: Shot, pose: Motion, joint: int, target: Array, free: bool) -> Motion:
+def _place_of(shot: Shot, pose: Motion) -> Placement:
+    ahead = rotations.rotate(pose.rotations[0, shot.body.roles["hips"]], shot.body.forward)
+    return Placement(pose.root[0] * _LEVEL, heading_of(ahead))
+
+
+def _standing_at(shot: Shot, pose: Motion, place: Placement) -> Motion:
+    return place.motion(_place_of(shot, pose).inverse().motion(pose))
+
+
+def _walked_up(shot: Shot, pose: Motion, pins: list[tuple[int, Array]]) -> Motion:
+    """The server holds a pose's heading too, so it faces the way that the character must go."""
+
+    def approached(pose: Motion) -> Motion:
+        for joint, target in pins:
+            pose = _approach(shot, pose, joint, target, free=True)
+        return pose
+
+    here = pose.root[0] * _LEVEL
+    way = approached(pose).root[0] * _LEVEL - here
+    if length(way) > _A_STEP * shot.body.hip_height():
+        middle = np.mean([target for _, target in pins], axis=0)
+        pose = _standing_at(shot, pose, Placement(here, heading_of(middle * _LEVEL - here)))
+    return approached(pose)
+
+
+def _approach(shot: Shot, pose: Motion, joint: int, target: Array, *, free: bool) -> Motion:
     """The pose stooped as little as brings the pin within reach and, if it is free, walked up."""
     body = shot.body
     if (limb := limb_ending_in(body, joint)) is None:
-        return pose
+        return _solved(shot, pose, joint, target)
     tries = pose.at([0] * len(_STOOPS))
     if limb.parts != LEG:
         thighs = (body.roles[f"{side}_thigh"] for side in ("left", "right"))

@@ -15,6 +15,7 @@ from ..character.character import Character
 from ..character.deleted_objects import without_deleted
 from ..character.frame_range import FrameRange, frame_range_of
 from ..character.going_on import going_on
+from ..character.key_frames import bent_through
 from ..character.partial_range import PartialRange
 from ..character.settings import Settings
 from ..character.stored_settings import stored_settings
@@ -30,6 +31,7 @@ from ..scene import armature, rates
 from ..scene.evaluation.evaluator import Progress
 from . import cutting, limits, model_skeleton, server_timing
 from .conflicts import Conflicts
+from .floor import on_floor_at_zero
 from .request_json import request_for
 from .shot import Shot
 from .shot_reading import read_shot
@@ -106,18 +108,23 @@ def _build(
     )
     solved = bool(model and not quirks_of(model).takes_effector_targets)
     findings += Conflicts(shot, character, frame_range).findings(pins_are_solved=solved)
+    shot = _path_through_poses(shot, settings)
+    if model:
+        shot, settings = server_timing.recut(shot, settings, quirks_of(model), findings)
     if model and not model.supports_retargeting:
         retarget = mapping.retarget_for(character, model.canonical_skeleton, model.id)
         outcome.mapping = mapping.leaders_by_name(character, retarget)
         findings[:] = [finding for finding in findings if finding.code != "unusual-size"]
         shot = model_skeleton.retargeted(shot, retarget, model, findings)
+        # The model's hips are not quite where the rig's are, and pins may have become poses.
+        shot = _path_through_poses(shot, settings)
     elif settings.rest_rotations == "bone":
         findings.append(_bone_form(shot))
+    if model and model.supports_retargeting:
+        shot = on_floor_at_zero(shot)
     if settings.leaders and not outcome.mapping:
         message = "The mapping is not used, since the rig is sent as it is."
         findings.append(info("mapping-unused", message, "It needs a model that cannot retarget."))
-    if model:
-        shot, settings = server_timing.recut(shot, settings, quirks_of(model), findings)
     outcome.origin = shot.origin
     fitted = limits.within_counts(shot, model.limits if model else Limits())
     if model:
@@ -158,6 +165,13 @@ def _without_what_is_ours(shot: Shot, settings: Settings, model: Model | None) -
     if settings.goes_on and settings.key_poses == "none" and not takes_poses:
         shot = replace(shot, keys=None)
     return shot
+
+
+def _path_through_poses(shot: Shot, settings: Settings) -> Shot:
+    if not (shot.route and shot.keys and settings.path in ("curve", "waypoints")):
+        return shot
+    route = bent_through(shot.body, shot.keys.frames, shot.keys.motion, shot.route, shot.fps)
+    return replace(shot, route=route, start=replace(shot.start, laid=shot.start.laid and route))
 
 
 def _with_range(fault: Finding, frame_range: FrameRange, model: Model | None) -> Finding:

@@ -73,7 +73,7 @@ def _root_path(route: Route) -> JsonObject:
 def _key_poses(keys: Keys, body: Body, fill_mode: str) -> Iterator[JsonObject]:
     turns, roots = tidy(local_rotations(body.figure, keys.motion.rotations)), tidy(keys.motion.root)
     for frame, pose, root in zip(keys.frames, turns, roots, strict=True):
-        ends = [body.roles.get(role, 0) for role in keys.partial.get(frame, ())]
+        ends = [_last_joint_of(body, role) for role in keys.partial.get(frame, ())]
         chains = sorted({joint for end in ends for joint in (end, *body.tree.above(end))})
         yield {
             "type": "pose_keyframe",
@@ -82,3 +82,11 @@ def _key_poses(keys: Keys, body: Body, fill_mode: str) -> Iterator[JsonObject]:
             "root_position": root,
             "joint_rotations": {body.figure.names[j]: pose[j] for j in chains or range(len(pose))},
         }
+
+
+def _last_joint_of(body: Body, role: str) -> int:
+    """A robot's ankle or wrist is several joints in a row, and a server holds it by the last."""
+    joint, children = body.roles.get(role, 0), body.tree.children
+    while role != "hips" and len(children[joint]) == 1 and children[children[joint][0]]:
+        joint = children[joint][0]
+    return joint

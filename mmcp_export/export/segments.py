@@ -2,6 +2,7 @@
 
 import base64
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -76,7 +77,8 @@ def fields_of(block: Block, frames: int) -> JsonObject:
             cure = "Type one, or make the block Free."
             frame = block.frames[0] if block.frames else None
             raise refusal("bad-block", "A block has no prompt.", cure, frame=frame)
-        fields |= {"prompt": block.text, **({"language": block.language} if block.language else {})}
+        fields["prompt"] = unicodedata.normalize("NFC", block.text)
+        fields |= {"language": block.language} if block.language else {}
     if block.kind != "pose":
         fields |= {
             "duration_frames": frames,

@@ -16,15 +16,18 @@ def recut(
     if any("duration_frames" not in part.fields for part in parts):
         return shot, settings
     parts = _without_short_gaps(parts, quirks.shortest_first_segment, findings)
-    if quirks.longest_segment_seconds:
-        most = math.floor(quirks.longest_segment_seconds * shot.fps)
-        parts = [piece for part in parts for piece in _split(part, most, findings)]
-    if quirks.default_transition:
-        asked = settings.options.get("transition_frames", quirks.default_transition)
-        if (frames := min([max(asked, 1), *map(_frames, parts[:-1])])) != asked:
-            message = f"The transition is {frames} frames, since this server fails on {asked} here."
-            findings.append(info("recut", message))
-            settings = replace(settings, options={**settings.options, "transition_frames": frames})
+    asked = settings.options.get("transition_frames", quirks.default_transition or 0)
+    if quirks.longest_segment_seconds and parts:
+        longest = math.floor(quirks.longest_segment_seconds * shot.fps)
+        # Each but the first is generated together with its transition.
+        most = max(longest - max(asked, 1), 1)
+        first = parts[:1] if _frames(parts[0]) <= longest else _split(parts[0], most, findings)
+        parts = first + [piece for part in parts[1:] for piece in _split(part, most, findings)]
+    frames = min([max(asked, 1), *map(_frames, parts[:-1])])
+    if quirks.default_transition and frames != asked:
+        message = f"The transition is {frames} frames, since this server may fail on {asked} here."
+        findings.append(info("recut", message))
+        settings = replace(settings, options={**settings.options, "transition_frames": frames})
     return replace(shot, segments=parts), settings
 
 

@@ -34,8 +34,9 @@ def placed(
     lowest = joint_positions(there.target.figure, motion.at([0]))[..., 1].min()
     is_up_there = abs(lowest - point[1]) < abs(lowest) or abs(point[1]) < _RAISED * size
     if is_own:
-        floor = start.point * UP
-        return Placement(floor), replace(motion, root=motion.root - floor)
+        floor, stands = start.point * UP, snapshot.start.first.positions[..., 1].min()
+        is_at_zero = abs(lowest + floor[1] - stands) < abs(lowest - stands)
+        return Placement(floor), motion if is_at_zero else replace(motion, root=motion.root - floor)
     if is_up_there and abs(point[1]) > _RAISED * size:
         motion = replace(motion, root=motion.root - point * UP)
     heading = float(pose_headings(there.target, motion.at([0]))[0])

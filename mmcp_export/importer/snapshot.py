@@ -12,7 +12,7 @@ from ..character.character import Character
 from ..character.deleted_objects import without_deleted
 from ..character.frame_range import FrameRange, frame_range_of
 from ..character.going_on import going_on, poses_on
-from ..character.key_frames import keyed_frames, onto_path
+from ..character.key_frames import bent_through, keyed_frames, onto_path
 from ..character.partial_range import PartialRange, read_partial_range
 from ..character.path_and_pins import PathAndPins
 from ..character.placement import Start
@@ -132,6 +132,9 @@ def _snapshot(rig: Object, scene: Scene, settings: Settings) -> ShotSnapshot:
         direction = PathAndPins(evaluator, scene, character, frame_range, [])
         start, pins = direction.start(), direction.tracks()
         keys = _key_poses(evaluator, scene, character, frame_range, start)
+        if keys and start.laid:
+            laid = bent_through(character.body, keys.rows, keys.motion, start.laid, frame_range.fps)
+            start = replace(start, laid=laid)
         hand_keyed = _hand_keyed_details(rig, evaluator.bones, character)
 
     @cache

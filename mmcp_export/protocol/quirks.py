@@ -1,8 +1,9 @@
 """What a server does that its capabilities do not show. All that is particular to one is here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .capabilities import Model
+from .request import joint_names
 
 
 @dataclass(frozen=True)
@@ -13,8 +14,12 @@ class Quirks:
     default_transition: int | None = None
     """If set, a transition must have a frame or more, and fit in the segment before it."""
     longest_segment_seconds: float | None = None
+    """With the transition that leads into it."""
     most_key_poses: int | None = None
+    """In each segment."""
     reads_seed: bool = True
+    is_known: bool = True
+    """If not, a request is mended to be safe, and is never refused for these reasons."""
 
 
 # From the code of animatica-ai/motionmcp-kimodo at 5a2ab6b, and from Kimodo's documented limits.
@@ -32,9 +37,23 @@ OPEN_KIMODO = Quirks(
     # The server never passes it on.
     reads_seed=False,
 )
+# Moving a prompt's start by a few frames does no harm on any server.
+IN_DOUBT = Quirks(shortest_first_segment=5, default_transition=5, is_known=False)
+# Some joints of each of Kimodo's skeletons: SOMA, SMPL-X and the Unitree G1.
+_KIMODO_JOINTS = (
+    {"Hips", "Chest", "Neck2", "LeftLeg", "LeftShin", "LeftToeBase"},
+    {"pelvis", "spine3", "left_collar", "left_hip", "left_ankle", "left_foot"},
+    {"pelvis_skel", "left_knee_skel", "left_ankle_roll_skel"},
+)
+# A fork that serves all 77 joints of SOMA reads the seed.
+_MOST_JOINTS = 34
 
 
 def quirks_of(model: Model) -> Quirks:
-    """The hosted service has the same model ids, but it retargets, and it is another server."""
-    is_open = model.id.lower().startswith("kimodo") and not model.supports_retargeting
-    return OPEN_KIMODO if is_open else Quirks()
+    """A model has whatever name its server was started with, so its skeleton counts too."""
+    if model.supports_retargeting:  # As the hosted service does, which is another server.
+        return Quirks()
+    names = set(joint_names(model.canonical_skeleton))
+    if "kimodo" in model.id.lower() or any(joints <= names for joints in _KIMODO_JOINTS):
+        return replace(OPEN_KIMODO, reads_seed=len(names) > _MOST_JOINTS)
+    return IN_DOUBT

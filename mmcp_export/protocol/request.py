@@ -1,5 +1,6 @@
 """The shape of a request, and what follows from its content."""
 
+from itertools import accumulate, pairwise
 from typing import Any, NotRequired, TypedDict
 
 JsonObject = dict[str, Any]
@@ -46,6 +47,12 @@ def total_frames(request: Request) -> int:
     """The length of a valid request."""
     segments = request.get("segments")
     return sum(map(segment_frames, segments)) if segments else int(request["duration_frames"])
+
+
+def spans_of(segments: list[JsonObject], length: int) -> list[range]:
+    """The frames of each segment. A request with none is one span of its `length`."""
+    ends = accumulate(map(segment_frames, segments)) if segments else [length]
+    return [range(start, stop) for start, stop in pairwise([0, *ends])]
 
 
 def frame_rate(request: Request, default: float) -> float:

@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from .capabilities import Capabilities
 from .request import Request, frame_rate
 
 Origin = tuple[float, ...] | Literal["start"] | None
+# In metres.
+_AT_THE_ORIGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,16 @@ def sent_with(request: Request, origin: Origin, part: tuple[int, int] | None = N
     frames = (pose["frame"] for pose in poses if len(pose["joint_rotations"]) == joints)
     has_path = any(entry["type"] == "root_path" and entry["frames"][-1] for entry in constraints)
     return Sent(part, origin, tuple(frame / frame_rate(request, 30) for frame in frames), has_path)
+
+
+def origin_of(request: Request, capabilities: Capabilities | None) -> Origin:
+    """For a request from a file. One for a model's own skeleton is sent from the shot's start."""
+    model = capabilities.find(request["model"]) if capabilities else None
+    if not model or model.supports_retargeting:
+        return None
+    paths = (entry for entry in request.get("constraints", []) if entry["type"] == "root_path")
+    starts = (math.hypot(*path["positions_xz"][0]) for path in paths if not path["frames"][0])
+    return "start" if max(starts, default=0) < _AT_THE_ORIGIN else None
 
 
 def marked(answer: Any, sent: Sent) -> Any:

@@ -14,9 +14,13 @@ from ..support import oracle, rigs, servers, walks
 from ..support.running import run
 
 
-@pytest.fixture(scope="module")
-def twin():
-    spec = servers.strict_spec(recommended_max_duration_seconds=12)
+@pytest.fixture(scope="module", params=["kimodo-soma-rp", "soma30"])
+def twin(request):
+    spec = servers.strict_spec(
+        id=request.param,
+        canonical_skeleton=servers.soma_like(),
+        recommended_max_duration_seconds=12,
+    )
     with servers.serving(servers.OpenServer(spec, *walks.walk()[:2])) as server:
         yield server
 
@@ -95,7 +99,7 @@ def test_a_pin_is_sent_as_poses_that_put_the_characters_own_hand_on_it(
         return
     poses = [pose for pose in sent.constraints("pose_keyframe") if pose["fill_mode"] == "generate"]
     assert ([pose["frame"] for pose in poses], sent.problems) == ([29, 39, 49], set())
-    assert list(poses[0]["joint_rotations"])[::7] == ["Pelvis", "LeftHand"]
+    assert list(poses[0]["joint_rotations"])[::7] == ["Hips", "LeftHand"]
     names = [joint["name"] for joint in sent.request["skeleton"]["joints"]]
     turns = [[poses[0]["joint_rotations"].get(name, (0, 0, 0, 1)) for name in names]] * 2
     path = walks.write_answer(tmp_path / "a.gltf", turns, [(0, 0.92, 0), poses[0]["root_position"]])
@@ -145,9 +149,62 @@ def test_a_request_stays_in_the_models_range(hero, fit):
     rigs.dance(hero, range(1, 700, 10))
     sent = fit("--frames", "1:700", "--prompt", "go", "--key-poses", "--seed", 1)
     assert [segment["duration_frames"] for segment in sent.request["segments"]] == [233, 233, 234]
-    assert len(sent.constraints("pose_keyframe")) == 19
+    frames = [pose["frame"] for pose in sent.constraints("pose_keyframe")]
+    assert np.histogram(frames, (0, 233, 466, 700))[0].tolist() == [19] * 3
     assert sent.problems == {"keys-thinned", "beyond-training"}
     assert sent.finding("seed-ignored")
+
+
+def test_the_limits_hold_for_each_segment_with_its_transition(hero, fit):
+    rigs.dance(hero, range(1, 600, 20))
+    sent = fit("--frames", "1:600", "--prompt", "go", "--key-poses")
+    assert [segment["duration_frames"] for segment in sent.request["segments"]] == [200] * 3
+    assert len(sent.constraints("pose_keyframe")) == 30
+    assert len(fit("--frames", "1:300", "--prompt", "go").request["segments"]) == 1
+
+
+def facing_of(pose):
+    forward = oracle.matrix(pose["joint_rotations"]["Hips"]) @ (0, 0, 1)
+    return math.atan2(forward[0], forward[2])
+
+
+def test_poses_for_pins_face_the_way_to_them(hero, fit):
+    rigs.add_object("Behind", location=(0, 3, 1.2))
+    rigs.add_object("Aside", location=(3, 2.6, 1.2))
+    sent = fit("--pin", "Hand.L=Behind@30:30", "--pin", "Hand.R=Aside@60:60")
+    back, aside = map(facing_of, sent.constraints("pose_keyframe"))
+    assert oracle.turn_between(back, math.pi) < 10
+    assert oracle.turn_between(aside, math.pi / 2) < 10
+    rigs.add_curve([(0, 0, 0), (0, 3, 0)])
+    sent = fit("--curve", "Path", "--path-facing", "free", "--pin", "Hand.L=Behind@58:58")
+    assert oracle.turn_between(facing_of(sent.constraints("pose_keyframe")[0]), math.pi) < 10
+
+
+def test_a_robots_foot_is_held_by_the_last_joint_of_its_ankle(hero, export):
+    skeleton = servers.t_pose()
+    joints = skeleton["joints"]
+    for side in walks.SIDES:
+        index = [joint["name"] for joint in joints].index(f"{side}Toe")
+        roll = {**joints[index], "name": f"{side}AnkleRoll", "rest_translation": [0, -0.015, 0]}
+        joints[index]["parent"] = roll["name"]
+        joints.insert(index, roll)
+    rigs.add_object("Step", location=(0.1, -0.3, 0.3))
+    with servers.serving(servers.Echo(servers.strict_spec(canonical_skeleton=skeleton))) as server:
+        sent = export("--capabilities", server.url, "--pin", "Foot.L=Step@9:9")
+    assert list(sent.constraints("pose_keyframe")[0]["joint_rotations"])[-1] == "LeftAnkleRoll"
+
+
+def test_nothing_is_claimed_of_a_fork_or_of_an_unknown_server(hero, export):
+    skeleton = servers.soma_like()
+    last = skeleton["joints"][-1]
+    skeleton["joints"] += [{**last, "name": f"More{n}", "parent": "Skull"} for n in range(54)]
+    add_blocks(hero, (3, 20))
+    for spec in ({"canonical_skeleton": skeleton}, {"id": "other"}):
+        with servers.serving(servers.Echo(servers.strict_spec(**spec))) as server:
+            sent = export("--capabilities", server.url, "--seed", 1)
+            assert (len(sent.request["segments"]), sent.finding("seed-ignored")) == (1, None)
+    with servers.serving(servers.Echo(servers.strict_spec(id="other"))) as server:
+        assert export("--capabilities", server.url, "--frames", "3:4").problems == {"outside-range"}
 
 
 def test_validate_reports_what_the_server_would_do(fit, twin, tmp_path, capsys):

@@ -347,3 +347,7 @@ def test_a_route_climbs_what_is_in_its_way(hero, export):
     rigs.add_curve([(0, 0, 0), (0, -6, 0)])
     (ground,) = export("--ground", "Room", "--curve", "Path").constraints("ground_height")
     assert all(y == pytest.approx(0.6 * (2 < z < 4), abs=1e-5) for _, z, y in ground["points"])
+
+
+def test_a_prompt_is_sent_in_nfc(hero, export):
+    assert export("--prompt", "saute\u0301").request["segments"][0]["prompt"] == "saut\u00e9"

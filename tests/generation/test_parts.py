@@ -90,8 +90,11 @@ def test_the_users_own_keys_path_and_pins_within_the_part_go_along(walker, open_
     ]
     assert [pose["frame"] for pose in of_type(part, "pose_keyframe")] == [0, 16, 37]
     assert of_type(part, "effector_target")[0]["frames"] == list(range(31, 37))
+    # It is bent to the poses on either side, so it sets out from the first without a jump.
     paths = [of_type(request, "root_path")[0]["positions_xz"] for request in (whole, part)]
-    assert paths[1][1:] == paths[0][24:60]
+    assert [len(path) for path in paths] == [90, 37]
+    assert paths[1][0] == of_type(part, "pose_keyframe")[0]["root_position"][::2]
+    assert np.linalg.norm(np.diff(paths[1], 2, axis=0), axis=1).max() < 0.05
 
 
 @pytest.mark.parametrize("fps", [12, 24, 25, 60])

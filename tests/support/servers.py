@@ -1,6 +1,7 @@
 """Real SDK servers on loopback, around backbones that need no trained model."""
 
 import asyncio
+import json
 import socket
 import threading
 import time
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import uvicorn
-from mathutils import Matrix
+from mathutils import Matrix, Quaternion
 from motionmcp import Backbone, ModelSpec, MotionResult, ProtocolError, build_app, client
 from walker import t_pose
 
@@ -134,7 +135,7 @@ class OpenServer(Echo):
     def __init__(self, spec, turns, root, seconds=0):
         super().__init__(spec)
         self.turns, self.root, self.seconds, self.requests = turns, root, seconds, []
-        self.holds = False
+        self.holds, self.obeys = False, True
 
     async def generate(self, request):
         self.requests.append(request)
@@ -150,10 +151,37 @@ class OpenServer(Echo):
         assert 0 < transition <= min(lengths[:-1], default=transition)
         rows = np.minimum(np.arange(request.total_frames), len(self.root) - 1)
         count = request.options.num_samples if request.options else 1
-        roots = [self.root[rows] * (1, 1, 1 + number) for number in range(count)]
-        return MotionResult(
-            np.array([self.turns[rows]] * count, np.float32), np.array(roots, np.float32)
+        samples = [(self.turns[rows], self.root[rows] * (1, 1, 1 + n)) for n in range(count)]
+        if self.obeys:
+            samples = [roughly_as_asked(request, *sample) for sample in samples]
+        return MotionResult(*(np.array(part, np.float32) for part in zip(*samples, strict=True)))
+
+
+def roughly_as_asked(request, turns, root):
+    """It follows the path, and comes nine tenths of the way to each key pose."""
+    frames, names = np.arange(len(root)), [joint.name for joint in request.skeleton.joints]
+    for path in (c for c in request.constraints if c.type == "root_path" and c.frames[1:]):
+        along = [np.interp(frames, path.frames, axis) for axis in np.array(path.positions_xz).T]
+        root[:, ::2] = np.column_stack(along) + 0.02 * np.sin(frames / 9)[:, None]
+        headings = np.interp(frames, path.frames, path.heading_radians or [0] * len(path.frames))
+        turned = (
+            Quaternion((0, 1, 0), heading) @ Quaternion(turn[[3, 0, 1, 2]])
+            for heading, turn in zip(headings, turns[:, 0], strict=True)
         )
+        turns[:, 0] = np.array(list(turned))[:, [1, 2, 3, 0]]
+    for pose in (c for c in request.constraints if c.type == "pose_keyframe"):
+        pull = 0.9 * np.exp(-(((frames - pose.frame) / 8) ** 2))[:, None]
+        root += pull * (pose.root_position - root[pose.frame])
+        for name, turn in pose.joint_rotations.items():
+            own = turns[:, names.index(name)]
+            own += pull * (np.sign(own @ turn)[:, None] * turn - own)
+    return turns / np.linalg.norm(turns, axis=2, keepdims=True), root
+
+
+def soma_like():
+    """`t_pose`, with the names by which the open server's skeleton is known."""
+    text = json.dumps(t_pose()).replace("Pelvis", "Hips").replace("Back3", "Chest")
+    return json.loads(text.replace('Toe"', 'ToeBase"'))
 
 
 @contextmanager

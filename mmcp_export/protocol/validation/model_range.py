@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ...findings import Finding, error, info, warning
 from ..capabilities import Model
 from ..quirks import Quirks, quirks_of
-from ..request import Request, frame_rate, segment_frames, total_frames
+from ..request import Request, frame_rate, segment_frames, spans_of, total_frames
 
 _REFIT = "Export with {capabilities}, which mends this where it can."
 # In metres and in radians.
@@ -19,28 +19,30 @@ def range_faults(request: Request, model: Model) -> Iterator[Finding]:
     if most and most < seconds <= model.limits.max_duration_seconds:
         message = f'{seconds:.3g} s is more than the {most:g} s that "{model.id}" recommends.'
         yield warning("beyond-training", message, "Shorten the frame range ({frames}).", path="$")
-    yield from _segment_faults(request, quirks, fps)
+    if quirks.is_known:
+        yield from _segment_faults(request, quirks, fps)
     yield from _constraint_faults(request, quirks)
     seeds = (
         part.get("seed") for part in (request.get("options") or {}, *request.get("segments", []))
     )
     if not quirks.reads_seed and any(seed is not None for seed in seeds):
-        yield info("seed-ignored", "This server ignores the seed, so each answer differs.")
+        yield info("seed-ignored", "The open server ignores the seed, though a fork may read it.")
 
 
 def _segment_faults(request: Request, quirks: Quirks, fps: float) -> Iterator[Finding]:
     lengths = [segment_frames(segment) for segment in request.get("segments", [])]
     least = quirks.shortest_first_segment if lengths else min(quirks.shortest_first_segment, 2)
+    options = request.get("options") or {}
+    transition = options.get("transition_frames", quirks.default_transition) or 0
     if (lengths or [total_frames(request)])[0] < least:
         message = f"This server fails unless the first part has {least} frames or more."
         yield error("server-would-fail", message, "Lengthen it, or the range ({frames}).", path="$")
-    elif quirks.default_transition:
-        frames = (request.get("options") or {}).get("transition_frames", quirks.default_transition)
-        if not 0 < frames <= min(lengths[:-1], default=math.inf):
-            message = f"This server fails on a transition of {frames} frames here."
-            yield error("server-would-fail", message, _REFIT, path="$.options.transition_frames")
+    elif quirks.default_transition and not 0 < transition <= min(lengths[:-1], default=math.inf):
+        message = f"This server fails on a transition of {transition} frames here."
+        yield error("server-would-fail", message, _REFIT, path="$.options.transition_frames")
     for index, frames in enumerate(lengths):
-        if (most := quirks.longest_segment_seconds) and frames > most * fps:
+        lead_in = transition if index else 0
+        if (most := quirks.longest_segment_seconds) and frames + lead_in > most * fps:
             message = f"The model was not trained on a prompt of more than {most:g} s."
             yield warning("beyond-training", message, _REFIT, path=f"$.segments[{index}]")
 
@@ -60,6 +62,8 @@ def _constraint_faults(request: Request, quirks: Quirks) -> Iterator[Finding]:
                 )
                 yield warning("beyond-training", message, _REFIT, path=path)
     frames = {entry["frame"] for entry in constraints if entry["type"] == "pose_keyframe"}
-    if quirks.most_key_poses and len(frames) > quirks.most_key_poses:
-        message = f"The model was not trained on more than {quirks.most_key_poses} key poses."
+    spans = spans_of(request.get("segments", []), total_frames(request))
+    busiest = max(sum(span.start <= frame < span.stop for frame in frames) for span in spans)
+    if (most := quirks.most_key_poses) and busiest > most:
+        message = f"The model was not trained on more than {most} key poses in a prompt."
         yield warning("beyond-training", message, _REFIT, path="$.constraints")
