@@ -107,6 +107,11 @@ def printable(text: str) -> str:
     return "".join(ascii(c)[1:-1] if _steers(c) else c for c in text)
 
 
+def without_controls(text: str) -> str:
+    """For a name: on one line, with a space for whatever could steer a terminal."""
+    return " ".join("".join(" " if _steers(c) else c for c in text).split())
+
+
 def _steers(character: str) -> bool:
     reorders = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
     return reorders or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")

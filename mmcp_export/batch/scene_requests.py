@@ -7,11 +7,11 @@ from pathlib import Path
 import bpy
 from bpy.types import Object
 
-from ..character.frame_range import MAX_FRAMES
 from ..character.stored_settings import stored_settings
 from ..export import pipeline
 from ..findings import Finding, Refusal, info, listed, refusal, warning
 from ..formats import opening
+from ..protocol.work_limits import MAX_FRAMES
 from ..scene import armature, followers
 from ..scene.animation import actions, clips
 from ..scene.evaluation.evaluator import Progress

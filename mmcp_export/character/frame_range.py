@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from bpy.types import Object, Scene
 
 from ..findings import refusal
+from ..protocol.work_limits import MAX_FRAMES
 from ..scene import rates
 from ..scene.animation import actions
 from .settings import Settings
 
-MAX_FRAMES = 100_000
-MAX_JOINT_FRAMES = 5_000_000
 _LAST_SCENE_FRAME = 1_048_574
 
 
@@ -66,11 +65,3 @@ def frame_range_of(rig: Object, scene: Scene, settings: Settings) -> FrameRange:
     if any(block.kind == "pose" for block in settings.blocks):
         return FrameRange(frames[0], frames[0], *[settings.fps or rates.scene_fps(scene)] * 2)
     return FrameRange(*frames, rates.scene_fps(scene), settings.fps or rates.scene_fps(scene))
-
-
-def check_work(frames: int, joints: int) -> None:
-    if frames * joints > MAX_JOINT_FRAMES:
-        message = (
-            f"{joints} joints on {frames} frames are over the limit of {MAX_JOINT_FRAMES} in all."
-        )
-        raise refusal("too-large", message, "Shorten the frame range, or send fewer bones.")

@@ -47,7 +47,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     options.for_inspect(command("inspect", "inspecting", "Show what a request says."))
     options.for_send(command("send", "sending", "Send a request to a server, and save its answer."))
     options.for_import(
-        command("import", "importing", "Bring a request or an answer into a .blend.")
+        command("import", "importing", "Bring a request, an answer or a clip into a .blend.")
     )
     options.for_generate(command("generate", "generating", "Export, send and import in one go."))
     args, more = parser.parse_known_args(_joined(argv))

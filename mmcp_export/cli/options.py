@@ -70,7 +70,7 @@ def _character(parser: ArgumentParser) -> None:
     summary = "make a joint of the model's skeleton follow a bone"
     add("--map", type=values.pair, action="append", metavar="JOINT=BONE", help=summary)
     add("--frames", type=values.frames, metavar="A:B", help="the first and the last scene frame")
-    add("--action", metavar="NAME", help="this action alone, over its own range")
+    add("--action", metavar="NAME", help="this action alone, over its own range; or this clip")
     add("--model", type=values.words, metavar="ID", help="the model (default: kimodo-soma-rp)")
 
 
@@ -206,7 +206,11 @@ def for_send(parser: ArgumentParser) -> None:
 
 def for_import(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a request, a capabilities document, or an answer")
+    add(
+        "file",
+        metavar="FILE",
+        help="a request, capabilities, an answer, or a BVH, FBX or glTF clip",
+    )
     add(
         "--onto",
         type=Path,

@@ -8,7 +8,7 @@ from bpy.types import Scene
 
 from ..character import diagnosis
 from ..character.character import Character, Poses
-from ..character.frame_range import FrameRange, check_work
+from ..character.frame_range import FrameRange
 from ..character.path_and_pins import PathAndPins
 from ..character.settings import Block
 from ..findings import Finding, refusal, warning
@@ -18,6 +18,7 @@ from ..geometry.heading import heading_track
 from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array
 from ..geometry.routes import Route
+from ..protocol.work_limits import check_work
 from ..scene import armature, lookup
 from ..scene.evaluation.evaluator import Evaluator, Progress
 from ..scene.meshes.ground import ground_below

@@ -14,6 +14,7 @@ from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE, Tree
 from ..protocol.file_names import unicode_name
 from ..protocol.json_input import read_bytes
+from ..protocol.work_limits import check_size
 from ..scene import armature, building, current, rates
 from ..scene.animation import keying
 from .bvh_text import Joint, parse
@@ -26,7 +27,7 @@ def load(path: Path, most_frames: int | None, findings: list[Finding]) -> None:
     if most_frames and bvh.announced > most_frames:
         message = f"{bvh.announced} frames are over the limit of {most_frames}."
         raise refusal("too-large", message, "Shorten the frame range ({frames}).")
-    armature.check_size(path.name, len(bvh.joints))
+    check_size(path.name, len(bvh.joints))
     rows = bvh.rows(findings)
     rates.set_rate(current.scene(), bvh.fps)
     name = unicode_name(path.stem)

@@ -12,6 +12,7 @@ import bpy
 
 from ..findings import Refusal, refusal
 from ..protocol.files import cannot_read, cannot_write
+from ..protocol.gltf_data import DAMAGE, split_glb
 from ..protocol.json_input import decode_text
 from ..protocol.request import JsonObject
 from ..scene.armature import HUMANOID_TABLE, armatures_in
@@ -19,7 +20,6 @@ from .vrm import humanoid_table
 
 _LOOKS = ("materials", "textures", "images", "samplers")
 _LOOKS_ONLY = ("KHR_materials_", "KHR_texture_", "EXT_texture_", "VRM")
-_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, struct.error, RecursionError)
 Wanted = Callable[[list[str]], list[str]]
 """Picks from the names of a file's takes."""
 
@@ -34,7 +34,7 @@ def load(path: Path, wanted: Wanted | None) -> tuple[list[str], list[Path]]:
         table = humanoid_table(document)
         if wanted:
             _strip(document, wanted(takes) if all(takes) else takes)
-    except _DAMAGE as problem:
+    except (*DAMAGE, RecursionError) as problem:
         cause = f"{problem} is missing" if isinstance(problem, KeyError) else problem
         message = f"This is not a sound glTF file: {cause}."
         raise refusal("cannot-load", message, "Export or copy it again.") from None
@@ -52,12 +52,10 @@ def _read(path: Path) -> tuple[JsonObject, bytes]:
         raise cannot_read(path, problem) from None
     if data[:4] != b"glTF":
         return _json(data), b""
-    version, total, size = struct.unpack("<III", data[4:16])
-    if version == 1:
+    if data[4:5] == b"\1":
         return {"asset": {"version": "1.0"}}, b""
-    if total > len(data):
-        raise ValueError(f"it is cut short, at {len(data)} of {total} bytes")
-    return _json(data[20 : 20 + size].rstrip(b"\0")), data[20 + size : total]
+    text, chunks = split_glb(data)
+    return _json(text), chunks
 
 
 def _json(data: bytes) -> Any:

@@ -11,12 +11,12 @@ from bpy.types import ID
 
 from ..findings import Finding, Refusal, refusal, warning
 from ..importer import landing
-from ..importer.answers import answers_of
 from ..protocol import answer
 from ..protocol.file_names import safe_name
 from ..protocol.files import write_text
 from ..protocol.sent import marked
 from ..scene import armature, building, temporary
+from ..scene.evaluation.steps import Steps, finished
 from ..scene.settings.properties import settings_of
 from ..scene.takes import review
 from .pending import PendingRequest
@@ -25,14 +25,18 @@ _Block = TypeVar("_Block", bound=ID)
 
 
 def deliver(pending: PendingRequest, reply: Any, folder: Path) -> None:
-    """What happens joins the order's findings. An answer that cannot land goes to `folder`."""
+    finished(delivering(pending, reply, folder))
+
+
+def delivering(pending: PendingRequest, reply: Any, folder: Path) -> Steps[None]:
+    """What happens joins the request's findings. An answer that cannot land goes to `folder`."""
     if isinstance(reply, Refusal):
         pending.findings.extend(reply.findings)
         return
     findings = answer.notes_of(reply)
     try:
         with building.all_or_nothing():
-            _land(pending, reply, findings)
+            yield from _land(pending, reply, findings)
     except Refusal as refused:
         pending.findings.extend([*refused.findings, save(pending, reply, folder)])
         return
@@ -58,7 +62,7 @@ def with_uid(blocks: Iterable[_Block], uid: int | None) -> _Block | None:
     return next((block for block in blocks if block.session_uid == uid), None)
 
 
-def _land(pending: PendingRequest, reply: Any, findings: list[Finding]) -> None:
+def _land(pending: PendingRequest, reply: Any, findings: list[Finding]) -> Steps[None]:
     assert pending.snapshot
     rig, scene = with_uid(bpy.data.objects, pending.rig), with_uid(bpy.data.scenes, pending.scene)
     if not (rig and scene and rig in armature.armatures_in(scene.objects)):
@@ -68,5 +72,7 @@ def _land(pending: PendingRequest, reply: Any, findings: list[Finding]) -> None:
             raise refusal("character-changed", f'The bones of "{rig.name}" have been edited.')
         reviewed = (take.action for take in settings_of(rig).takes if take.action)
         over = with_uid(reviewed, pending.over) if review.playing(rig) is not None else None
-        answers = answers_of(answer.read_samples(reply))
-        landing.land(pending.label, rig, scene, pending.snapshot, answers, findings, over)
+        answers = answer.read_samples(reply)
+        yield from landing.land(
+            pending.label, rig, scene, pending.snapshot, answers, findings, over
+        )

@@ -134,7 +134,7 @@ def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Fi
         np.ptp(part, axis=0).max() for part in (fitted.motion.root, fitted.motion.rotations)
     )
     if len(frames) > 1 and moves < 1e-6:
-        yield warning("no-motion", "Nothing moves in this answer.")
+        yield warning("no-motion", "Nothing moves in this take.")
     gaps = [
         (float(g), pin.joint, f)
         for pin in fitted.pins

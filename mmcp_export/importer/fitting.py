@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..anatomy.body import Body
 from ..character import mapping
 from ..character.character import Character
 from ..findings import Finding, Refusal, distance_text, info, refusal, warning
@@ -20,14 +21,14 @@ from ..motion.fingers import curled
 from ..motion.key_poses import KeyPoses
 from ..motion.pins import PinTarget
 from ..motion.placing import Placement
-from ..motion.retarget import Retarget
+from ..motion.retarget import Retarget, why_not_humanoid
 from ..motion.twist import twisted
+from ..protocol.answer import Answer
 from ..protocol.skeletons import skeleton_of
 from . import origin, timing
-from .answers import Answer
 from .direction import Direction
 from .snapshot import ShotSnapshot
-from .timing import Timed
+from .timing import Timed, scene_rows
 
 _SAME_REST = 1e-3
 # A part of a quaternion: about half a degree.
@@ -81,25 +82,31 @@ class FittedMotion:
 class Fitting:
     """How the answers of one figure reach one character."""
 
-    def __init__(self, snapshot: ShotSnapshot, figure: Figure, findings: list[Finding]) -> None:
+    def __init__(self, snapshot: ShotSnapshot, answer: Answer, findings: list[Finding]) -> None:
+        figure = answer.figure
         self.snapshot, own = snapshot, _own_character(snapshot, figure)
         self.character, self._is_own = own or snapshot.character, own is not None
         if own:
             self._there = self._back = Retarget(own.body, own.body)
             return
-        self._there = self._mapping(figure)
+        self._there = self._clip_mapping(answer.body) if answer.body else self._mapping(figure)
         self._back = self._there.inverse()
-        message = (
-            f"The answer is mapped back from another skeleton, scaled by {self._back.scale:.3g}."
-        )
+        message = f"The motion is mapped from another skeleton, scaled by {self._back.scale:.3g}."
         findings.append(info("retargeted", message))
         if (
             set(figure.names) == set(self.character.figure.names)
             and not snapshot.settings.capabilities
+            and not answer.body
         ):
             message = "The answer has this rig's joints, but its rest pose is not the same."
             cure = "If the motion is off, import with the turn, size and options of the export."
             findings.append(warning("rest-differs", message, cure))
+
+    def _clip_mapping(self, body: Body) -> Retarget:
+        if why := why_not_humanoid(self.character.body):
+            message = f"The clip is of a humanoid, and this character is not one: {why}."
+            raise refusal("not-humanoid", message, "If it is, name its limbs with {roles}.")
+        return Retarget(self.character.body, body)
 
     def _mapping(self, figure: Figure) -> Retarget:
         try:
@@ -115,6 +122,7 @@ class Fitting:
     def fit(self, answer: Answer) -> FittedMotion:
         snapshot, character, back = self.snapshot, self.character, self._back
         motion, owned = answer.motion, frozenset(back.sources)
+        scene_rows(motion, answer.fps, snapshot.frame_range.scene_fps, len(character.bone_names))
         if self._is_own:
             motion, owned = _as_own(character.figure, answer.figure, motion)
         place, motion = origin.placed(snapshot, self._there, motion, is_own=self._is_own)
@@ -128,7 +136,7 @@ class Fitting:
         fitted = replace(
             fitted,
             pins=direction.pins,
-            findings=(*timed.findings, *direction.findings()),
+            findings=(*answer.findings, *timed.findings, *direction.findings()),
             is_closed=timed.is_closed,
         )
         if is_exact:
@@ -257,8 +265,9 @@ def _slide_findings(answer: Answer) -> Iterator[Finding]:
     slides = answer.motion.slides
     if slides is not None and (gaps := length(slides).max(axis=0)).max() > 0.01:
         name = answer.figure.names[int(gaps.argmax())]
-        message = f'The answer slides "{name}" by {distance_text(gaps.max())}.'
-        yield warning("joint-slides", message, "Only turns carry over to another skeleton.")
+        message = f'The motion slides "{name}" by {distance_text(gaps.max())}.'
+        report = info if answer.body else warning
+        yield report("joint-slides", message, "Only turns carry over to another skeleton.")
 
 
 def _own_character(snapshot: ShotSnapshot, figure: Figure) -> Character | None:

@@ -9,20 +9,27 @@ import numpy as np
 from bpy.types import Action, Object, Scene
 
 from ..character.settings import Settings
-from ..findings import Finding, info, listed, warning
+from ..findings import Finding, info, listed, warning, without_controls
 from ..motion.curves import motion_between
+from ..motion.retarget import Retarget
+from ..protocol.answer import Answer
 from ..scene import armature, building, followers, lookup, rates
+from ..scene.evaluation.steps import Steps, as_part
 from ..scene.settings.properties import settings_of
 from ..scene.takes import review, shot
 from . import checking, sources
-from .answers import Answer
 from .baking.baker import Unmovable
-from .baking.pipeline import BakedTake, baking
+from .baking.pipeline import BakedTake, baked
 from .fitting import FittedMotion, Fitting
 from .plain_rigs import plain_rig
 from .snapshot import ShotSnapshot
 from .sources import Source
 from .timing import scene_rows
+
+# The share of the progress that is fitting, and not keying.
+_FITTING = 0.1
+# Blender 4 holds 63 bytes of a name, and a number must fit after it.
+_MOST_BYTES = 59
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class Label:
 
 def land_alone(
     label: Label, scene: Scene, answers: list[Answer], overrides: Settings, findings: list[Finding]
-) -> Object:
+) -> Steps[None]:
     """Play the answer on a new armature of its own skeleton."""
     first = answers[0]
     if not bpy.data.actions and not bpy.data.armatures and first.fps >= 1:
@@ -47,15 +54,25 @@ def land_alone(
     character, fps, motions = plain.character, rates.scene_fps(scene), []
     owned = frozenset(range(len(character.bone_indices)))
     for answer in answers:
-        sampled = scene_rows(len(answer.motion.root), answer.fps, fps)
-        motion = plain.own(motion_between(answer.figure, answer.motion, sampled))
+        sampled = scene_rows(answer.motion, answer.fps, fps)
+        motion = motion_between(answer.figure, answer.motion, sampled)
+        if answer.body and first.body and not _is_alike(answer, first):
+            motion = Retarget(answer.body, first.body).motion(motion)
+        motion = plain.own(motion)
         rows = np.arange(len(motion.root))
         keys = sorted({round(time * fps) for time in answer.key_times} & set(rows.tolist()))
         motions.append(
-            FittedMotion(character, motion, scene.frame_start + rows, owned, key_rows=keys)
+            FittedMotion(
+                character,
+                motion,
+                scene.frame_start + rows,
+                owned,
+                key_rows=keys,
+                findings=answer.findings,
+            )
         )
-    findings += _add_takes(label, plain.rig, scene, overrides, motions)
-    return plain.rig
+    names = _names_for(label, answers)
+    findings += yield from _add_takes(label, names, plain.rig, scene, overrides, motions)
 
 
 def land(
@@ -66,7 +83,7 @@ def land(
     answers: list[Answer],
     findings: list[Finding],
     over: Action | None = None,
-) -> Object:
+) -> Steps[None]:
     """Play the answer on `rig` or, if nothing can animate that, on a plain copy.
 
     The new takes are the take `over` with some frames replaced, if that is given.
@@ -74,8 +91,8 @@ def land(
     findings += snapshot.findings
     if not snapshot.bones.skin and not followers.moves_a_skin(rig):
         findings.append(checking.not_skinned(rig))
-    fitting = Fitting(snapshot, answers[0].figure, findings)
-    motions = [fitting.fit(answer) for answer in answers]
+    motions = yield from as_part(_fitted(snapshot, answers, findings), 0, _FITTING)
+    names, settings = _names_for(label, answers), snapshot.settings
     whole = snapshot.whole or snapshot.frame_range
     made_of = [Source(answer, (whole.start, whole.end), snapshot.sent) for answer in answers]
     if rig.library:
@@ -85,25 +102,38 @@ def land(
         cure = "Use Object > Apply > Make Instances Real."
     else:
         try:
-            findings += _add_takes(label, rig, scene, snapshot.settings, motions, made_of, over)
-            return rig
+            adding = _add_takes(label, names, rig, scene, settings, motions, made_of, over)
+            findings += yield from as_part(adding, _FITTING, 1)
+            return
         except Unmovable as problem:
             why, cure = str(problem), "Turn off the drivers on its bones."
-    copy = _land_on_copy(label, rig, scene, snapshot.settings, motions, findings)
+    copy, motions = _plain_copy(f"{rig.name} {label.name}", scene, motions)
+    findings += yield from _add_takes(label, names, copy, scene, settings, motions)
     message = f'The motion is on "{copy.name}", a plain copy of "{rig.name}", because {why}.'
     findings.append(warning("plain-copy", message, cure))
-    return copy
 
 
-def _land_on_copy(
-    label: Label,
-    rig: Object,
-    scene: Scene,
-    settings: Settings,
-    motions: list[FittedMotion],
-    findings: list[Finding],
-) -> Object:
-    character, name = motions[0].character, f"{rig.name} {label.name}"
+def _is_alike(a: Answer, b: Answer) -> bool:
+    """Each clip of a file may have a rest pose of its own."""
+    is_same = a.figure.names == b.figure.names
+    return is_same and np.allclose(a.figure.positions, b.figure.positions, atol=1e-6)
+
+
+def _fitted(
+    snapshot: ShotSnapshot, answers: list[Answer], findings: list[Finding]
+) -> Steps[list[FittedMotion]]:
+    fitting, motions = Fitting(snapshot, answers[0], findings), []
+    for number, answer in enumerate(answers):
+        yield number / len(answers)
+        own = fitting if _is_alike(answer, answers[0]) else Fitting(snapshot, answer, [])
+        motions.append(own.fit(answer))
+    return motions
+
+
+def _plain_copy(
+    name: str, scene: Scene, motions: list[FittedMotion]
+) -> tuple[Object, list[FittedMotion]]:
+    character = motions[0].character
     scale = character.space.metres / lookup.unit_metres(scene)
     with building.keeping_selection():
         axes = character.bone_axes()
@@ -115,49 +145,62 @@ def _land_on_copy(
         )
         for m in motions
     ]
-    findings += _add_takes(label, copy.rig, scene, settings, copies)
-    return copy.rig
+    return copy.rig, copies
 
 
 def _add_takes(
     label: Label,
+    names: list[str],
     rig: Object,
     scene: Scene,
     settings: Settings,
     motions: list[FittedMotion],
     made_of: Sequence[Source] = (),
     over: Action | None = None,
-) -> list[Finding]:
-    with baking(rig, scene, settings, motions[0], over) as baker:
-        baked = [baker.bake(fitted) for fitted in motions]
-    takes = []
-    earlier = next((t.sources for t in settings_of(rig).takes if over and t.action == over), "")
-    with review.set_aside(rig, over):
-        for number, take in enumerate(baked):
-            name = next(_names(label.name, len(baked) > 1))
-            action = shot.new_take(
-                name, rig, scene, take.frames, take.channels, over, take.key_frames
-            )
-            if settings.loops and motions[number].is_closed:
+) -> Steps[list[Finding]]:
+    """The first plays as soon as it is there."""
+    stored, findings, takes = settings_of(rig), list(_pose_notes(rig)), []
+    earlier = next((t.sources for t in stored.takes if over and t.action == over), "")
+    with review.all_takes_or_none(rig):
+        for number, fitted in enumerate(motions):
+            start, end = number / len(motions), (number + 1) / len(motions)
+            yield start
+            take = yield from as_part(baked(rig, scene, settings, fitted, over), start, end)
+            yield end
+            name = _free_name(names[number], is_one_of_several=names.count(names[number]) > 1)
+            with review.set_aside(rig, over):
+                action = shot.new_take(
+                    name, rig, scene, take.frames, take.channels, over, take.key_frames
+                )
+            if settings.loops and fitted.is_closed:
                 shot.make_cyclic(action, scene)
-            found = _own_findings(take, baked, action.name)
-            entry = review.Take(action, label.prompt, label.seed, label.request, found)
+            yield end
+            entry = review.Take(action, label.prompt, label.seed, label.request, take.findings)
             if made_of and (earlier or not over):
-                stored = sources.with_source(earlier, made_of[number])
-                entry = replace(entry, sources=stored, settings=sources.adjustable(settings))
-            takes.append(entry)
-    findings = list(_pose_notes(rig))
-    review.add(rig, takes)
-    findings += dict.fromkeys(finding for take in takes for finding in take.findings)
-    return [*findings, _summary(rig, scene, baked[0], [take.action.name for take in takes])]
+                source = sources.with_source(earlier, made_of[number])
+                entry = replace(entry, sources=source, settings=sources.adjustable(settings))
+            review.add(rig, entry, plays=number == 0)
+            takes.append(replace(take, channels=[]))
+    entries = list(stored.takes)[-len(takes) :]
+    names = [entry.action.name for entry in entries if entry.action]
+    for stored_take, take, name in zip(entries, takes, names, strict=True):
+        review.store_findings(stored_take, found := _own_findings(take, takes, name))
+        findings += found
+    return [*dict.fromkeys(findings), _summary(rig, scene, takes[0], names)]
 
 
-def _names(name: str, numbered: bool) -> Iterator[str]:
-    """Free names. Blender's own ".001" would tell less, and would be cut off in the list."""
-    if not numbered and name not in bpy.data.actions:
-        yield name
-    names = (f"{name} {number}" for number in count(1 if numbered else 2))
-    yield from (each for each in names if each not in bpy.data.actions)
+def _names_for(label: Label, answers: list[Answer]) -> list[str]:
+    """A clip has a name of its own. The samples of an answer share one."""
+    return [answer.name if answer.body and answer.name else label.name for answer in answers]
+
+
+def _free_name(name: str, *, is_one_of_several: bool) -> str:
+    """Blender's own ".001" would tell less, and would be cut off in the list."""
+    name = without_controls(name).encode()[:_MOST_BYTES].decode(errors="ignore").strip() or "Take"
+    if not is_one_of_several and name not in bpy.data.actions:
+        return name
+    names = (f"{name} {number}" for number in count(1 if is_one_of_several else 2))
+    return next(each for each in names if each not in bpy.data.actions)
 
 
 def _own_findings(take: BakedTake, every: list[BakedTake], name: str) -> list[Finding]:
@@ -182,7 +225,7 @@ def _pose_notes(rig: Object) -> Iterator[Finding]:
 def _summary(rig: Object, scene: Scene, first: BakedTake, names: list[str]) -> Finding:
     frames = first.frames
     message = f'"{rig.name}" plays "{names[0]}" on frames {frames[0]} to {frames[-1]}.'
-    more = f"The other samples are {listed(names[1:])}." if names[1:] else ""
+    more = f"The other takes are {listed(names[1:])}." if names[1:] else ""
     if frames[-1] > scene.frame_end:
         more += f" The scene ends at frame {scene.frame_end}: extend it to see all."
     return info("imported", message, more.strip())

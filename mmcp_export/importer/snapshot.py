@@ -114,6 +114,8 @@ def snapshot_of(rig: Object, scene: Scene, settings: Settings) -> ShotSnapshot:
 
 def snapshot_as_sent(rig: Object, scene: Scene, settings: Settings, sent: Sent) -> ShotSnapshot:
     """For an answer that has been stored or saved."""
+    if sent.is_clip:
+        settings = replace(settings, path="start", pins=(), key_poses="none", leaders={})
     snapshot = snapshot_of(rig, scene, settings)
     whole = snapshot.character, snapshot.frame_range, snapshot.start
     if sent.part and (part := read_partial_range(rig, scene, *whole, sent.part)):

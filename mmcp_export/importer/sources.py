@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..anatomy.body import Body
 from ..character.settings import Settings
 from ..geometry.kinematics import Figure, Motion
 from ..geometry.rotations import Array
+from ..protocol.answer import Answer
 from ..protocol.sent import Sent, marked, sent_for
-from .answers import Answer
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ def with_source(stored: str, source: Source) -> str:
         "fps": answer.fps,
         "key_times": answer.key_times,
         "arrays": {name: _packed(values) for name, values in arrays.items()},
+        "body": answer.body and _stored_body(answer.body),
     }
     return json.dumps([*json.loads(stored or "[]"), marked(entry, source.sent)])
 
@@ -59,9 +61,30 @@ def _source(entry: Any) -> Source:
     arrays = {name: _unpacked(*packed) for name, packed in entry["arrays"].items()}
     figure = Figure(tuple(entry["names"]), tuple(entry["parents"]), arrays["positions"])
     motion = Motion(arrays["rotations"], arrays["root"], arrays.get("slides"))
-    answer = Answer(figure, motion, entry["fps"], arrays["contacts"] > 0, entry["key_times"])
+    body = entry["body"] and _body(figure, entry["body"])
+    contacts = arrays["contacts"] > 0
+    answer = Answer(figure, motion, entry["fps"], contacts, entry["key_times"], body=body)
     first, last = entry["frames"]
     return Source(answer, (first, last), sent_for(entry))
+
+
+def _stored_body(body: Body) -> dict[str, Any]:
+    return {
+        "roles": body.roles,
+        "axes": [body.forward.tolist(), body.up.tolist()],
+        "pointing": [[joint, way.tolist()] for joint, way in body.pointing.items()],
+        "skin": {role: _packed(points) for role, points in body.skin.items()},
+        "origin": body.origin,
+    }
+
+
+def _body(figure: Figure, stored: Any) -> Body:
+    forward, up = np.array(stored["axes"])
+    pointing = {joint: np.array(way) for joint, way in stored["pointing"]}
+    skin = {role: _unpacked(*packed) for role, packed in stored["skin"].items()}
+    return Body(
+        figure, "biped", stored["roles"], forward, up, pointing, True, skin, stored["origin"]
+    )
 
 
 def _packed(values: Array) -> tuple[tuple[int, ...], str]:

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..anatomy.body import Body
-from ..character.frame_range import MAX_FRAMES
-from ..findings import Finding, distance_text, info, refusal, warning
+from ..findings import Finding, Refusal, distance_text, info, warning
 from ..geometry.axes import UP
 from ..geometry.kinematics import Figure, Motion
 from ..geometry.rotations import Array
 from ..motion import loops
 from ..motion.curves import extended, motion_between
 from ..motion.cycles import Cycle, best_cycle
+from ..protocol.work_limits import check_work
 from .snapshot import ShotSnapshot
 
 # In seconds: no correction reaches further round a seam.
@@ -39,20 +39,21 @@ class Timed:
     findings: tuple[Finding, ...] = ()
 
 
-def scene_rows(count: int, fps: float, scene_fps: float) -> Array:
-    """For each whole scene frame that an answer covers, the answer's row."""
+def scene_rows(motion: Motion, fps: float, scene_fps: float, joints: int = 0) -> Array:
+    """For each whole scene frame that an answer covers, its row. It is to move as many `joints`."""
+    count, own_joints = motion.rotations.shape[:2]
     step = fps / scene_fps
-    if (frames := max(math.floor(count / step + 0.5), 1)) > MAX_FRAMES:
-        message = (
-            f"The motion has {frames} frames at the scene's rate, and the limit is {MAX_FRAMES}."
-        )
-        raise refusal("too-large", message)
+    frames = max(math.floor(count / step + 0.5), 1)
+    try:
+        check_work(frames, max(own_joints, joints))
+    except Refusal as refused:
+        raise refused.about("At the scene's rate") from None
     return np.asarray(np.arange(frames) * step)
 
 
 def as_it_is(figure: Figure, motion: Motion, fps: float, snapshot: ShotSnapshot) -> Timed:
     """It runs on past its ends as far as the seams that it has to join."""
-    rows = scene_rows(len(motion.root), fps, snapshot.frame_range.scene_fps)
+    rows = scene_rows(motion, fps, snapshot.frame_range.scene_fps)
     seams = snapshot.seams.rows if snapshot.seams else [0]
     before, after = max(-seams[0], 0), min(max(seams[-1] + 1 - len(rows), 0), 2)
     motion = extended(motion_between(figure, motion, rows), before, after)
@@ -61,14 +62,13 @@ def as_it_is(figure: Figure, motion: Motion, fps: float, snapshot: ShotSnapshot)
 
 def as_closed(figure: Figure, motion: Motion, fps: float, scene_fps: float) -> Timed:
     """For an answer whose last pose is its first. Its last frame stays the last."""
-    count = max(len(scene_rows(len(motion.root), fps, scene_fps)), 2)
+    count = max(len(scene_rows(motion, fps, scene_fps)), 2)
     rows = np.linspace(0, len(motion.root) - 1, count)
     return _round_the_seam(motion_between(figure, motion, rows), rows, scene_fps)
 
 
 def as_loop(body: Body, motion: Motion, fps: float, snapshot: ShotSnapshot) -> Timed:
     scene_fps, count = snapshot.frame_range.scene_fps, len(motion.root)
-    scene_rows(count, fps, scene_fps)
     cycle = best_cycle(body, motion, fps)
     period = cycle.last - cycle.first
     rows = np.linspace(cycle.first, cycle.last, max(round(period * scene_fps / fps), 1) + 1)

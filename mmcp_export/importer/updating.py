@@ -5,6 +5,7 @@ from bpy.types import Action, Object, Scene
 from ..character.stored_settings import stored_settings
 from ..findings import Finding, listed, refusal, warning
 from ..scene import building
+from ..scene.evaluation.steps import Steps
 from ..scene.settings.properties import MMCP_PG_take, settings_of
 from ..scene.takes import review
 from . import landing, sources
@@ -17,7 +18,7 @@ def is_outdated(rig: Object, take: MMCP_PG_take) -> bool:
     return bool(take.settings) and take.settings != sources.adjustable(stored_settings(rig))
 
 
-def update(rig: Object, scene: Scene, index: int) -> list[Finding]:
+def update(rig: Object, scene: Scene, index: int) -> Steps[list[Finding]]:
     """The new take gets the old one's name and place. An edited one stays, as an action."""
     stored, findings = settings_of(rig), list[Finding]()
     old, count = stored.takes[index], len(stored.takes)
@@ -26,17 +27,12 @@ def update(rig: Object, scene: Scene, index: int) -> list[Finding]:
         raise refusal("no-action", "This take does not have its answer.", "Generate it again.")
     name, label = old.action.name, Label(old.action.name, old.prompt, old.seed, old.request)
     over: Action | None = None
-    try:
-        with building.all_or_nothing():
-            for source in sources.sources_in(old.sources):
-                settings = stored_settings(rig).overridden({"frames": source.frames})
-                snapshot = snapshot_as_sent(rig, scene, settings, source.sent)
-                landing.land(label, rig, scene, snapshot, [source.answer], findings, over)
-                over = review.playing_action(rig)
-    except BaseException:
-        review.play(rig, index)
-        review.remove(rig, list(range(count, len(stored.takes))))
-        raise
+    with building.all_or_nothing(), review.all_takes_or_none(rig):
+        for source in sources.sources_in(old.sources):
+            settings = stored_settings(rig).overridden({"frames": source.frames})
+            snapshot = snapshot_as_sent(rig, scene, settings, source.sent)
+            yield from landing.land(label, rig, scene, snapshot, [source.answer], findings, over)
+            over = review.playing_action(rig)
     if len(stored.takes) == count:  # It has landed on a copy.
         return findings
     edited = review.replace(rig, index, range(count, len(stored.takes)), name)

@@ -11,7 +11,7 @@ from ..geometry.kinematics import Motion
 from ..geometry.rotations import Array, length
 from . import key_poses
 from .arms import hand_contacts_of, solved_arms
-from .contacts import FootContacts, contacts_of, floor_of
+from .contacts import FootContacts, belt_speed, contacts_of, floor_of
 from .fingers import curled
 from .key_poses import KeyPoses
 from .legs import solved_legs
@@ -48,6 +48,10 @@ def fit_to_body(
     standing foot slips as the model's does.
     """
     source, body = retarget.source, retarget.target
+    # A walk on the spot is planted as if it went on, and is then taken back to its spot.
+    belt = np.zeros(3) if pins or keys else belt_speed(source, motion, fps)
+    travel = np.outer(np.arange(len(motion.root)), belt)
+    motion = replace(motion, root=motion.root + travel)
     contacts, hover = contacts_of(source, motion, claims, fps, retarget.scale)
     if not may_slip:
         contacts = {side: replace(foot, slips=0 * foot.slips) for side, foot in contacts.items()}
@@ -61,7 +65,10 @@ def fit_to_body(
     fitted = solved_legs(body, fitted, planted, pins, anchors, fps)
     # Curled fingers reach further into a thigh than flat ones.
     fitted = curled(body, fitted, hand_shape, retarget.sources)[0]
-    return BodyFit(solved_arms(body, fitted, hands, floor, pins, arm_space, fps), contacts)
+    fitted = solved_arms(body, fitted, hands, floor, pins, arm_space, fps)
+    step = belt * retarget.scale
+    contacts = {side: replace(foot, slips=foot.slips - step) for side, foot in contacts.items()}
+    return BodyFit(replace(fitted, root=fitted.root - travel * retarget.scale), contacts)
 
 
 def _free_to_reach(

@@ -21,6 +21,8 @@ _MEANT_FLOOR, _LEVEL = 0.08, 0.028
 _STANDS = 0.15
 # In hip heights a second: a slower slip is the model's noise.
 _NOISE = 0.08
+# In hip heights: hips that stay within this go nowhere.
+_ON_THE_SPOT = 0.4
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,24 @@ def contacts_of(
         knee = leg.bends(positions[:, leg.upper], ankles)
         found[leg.side] = FootContacts(planted, lowest, lowest, on_ball, slips, knee)
     return _on_ground(found, size, scale)
+
+
+def belt_speed(body: Body, motion: Motion, fps: float) -> Array:
+    """For a walk on the spot, how far it would go in a frame. Zero for any other motion."""
+    size, none = body.hip_height(), np.zeros(3)
+    if len(motion.root) < 4 or np.ptp(motion.root[:, ::2], axis=0).max() > _ON_THE_SPOT * size:
+        return none
+    positions, steps = joint_positions(body.figure, motion), []
+    for leg in legs_of(body):
+        lowest = sole_of(body, leg.side).skin.lowest(motion.rotations, positions)
+        is_down = (lowest < lowest.min() + _LEVEL * size) & (lowest < _LOW * size)
+        steps.append(np.diff(leg.tips(motion, positions), axis=0)[is_down[1:] & is_down[:-1]])
+    if not all(map(len, steps)):
+        return none
+    left, right = (np.median(own, axis=0) * (-1, 0, -1) for own in steps)
+    step = (left + right) / 2
+    is_steady = length(left - right) < length(step) / 2
+    return np.asarray(step) if is_steady and length(step) * fps > _STILL * size else none
 
 
 def _planted(steps: Array, heights: Array, claims: list[Array], fps: float) -> Array:

@@ -202,10 +202,12 @@ def _column(body: Body, low: str, high: str) -> tuple[list[int], Array]:
 
 
 def _fingers(source: Body, target: Body, side: str) -> dict[int, int]:
-    """Source joints for the fingers, when both hands have the same number of them."""
+    """Source joints for the fingers: the thumb's, and those at the same share across the hand."""
     own, other = digits_of(target, side), digits_of(source, side)
-    if len(own) != len(other):
+    if not (own and other):
         return {}
+    across = np.linspace(1, len(other) - 1, len(own) - 1).round().astype(int)
+    other = [other[0], *(other[finger] for finger in across)]
     return {
         joint: source_joint
         for fingers in zip(own, other, strict=True)

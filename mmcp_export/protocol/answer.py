@@ -1,125 +1,141 @@
-"""A server's answer: glTF, read by the official client."""
+"""A server's answer: a glTF with an animation for each sample."""
 
-import base64
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..findings import Finding, Refusal, info, refusal
+from ..anatomy.body import Body
+from ..findings import Finding, Refusal, info, listed, refusal, warning
+from ..geometry.kinematics import Figure, Motion
+from ..geometry.rotations import Array
+from .gltf_channels import Track, tracks_of
+from .gltf_data import DAMAGE, Accessors, split_glb
+from .gltf_skeleton import NodeSkeleton
 from .json_input import parse_json
-from .server import Server, client
+from .server import Server
+from .work_limits import check_work
 
-MAX_JOINT_FRAMES = 20_000_000
 _EXTENSION = "MMCP_motion"
-# The client's parser does not check a document first, so a damaged one can raise any of these.
-_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
+_USUAL_FPS = 30.0
+# Keys that are further apart than this many to the second are not frames.
+_LEAST_FPS = 12
 
 
 @dataclass(frozen=True)
-class Sample:
-    names: list[str]
-    parents: list[str | None]
-    rest_positions: NDArray[Any]
-    rest_rotations: NDArray[Any]
-    """Quaternions, each local to its parent."""
-    rotations: NDArray[Any]
-    """Matrices, each local to its parent: (frames, joints, 3, 3)."""
-    translations: NDArray[Any]
-    """Each local to its parent: (frames, joints, 3)."""
+class Answer:
+    """One sample of an answer, or a clip."""
+
+    figure: Figure
+    motion: Motion
     fps: float
-    contacts: NDArray[Any]
-    """What the answer claims: (frames, joints)."""
+    contacts: Array
+    """What it claims: (frames, joints)."""
     key_times: list[float]
-    """In seconds, if the answer has fewer keys than frames."""
+    """In seconds, if it has fewer keys than frames."""
+    findings: tuple[Finding, ...] = ()
+    name: str = ""
+    body: Body | None = None
+    """A clip's anatomy. That of an answer is found from its figure."""
 
 
-def parse_document(data: bytes) -> Any:
-    """The JSON of a request, a capabilities document, a .gltf or a .glb."""
-    if data[:4] != b"glTF":
-        return parse_json(data).value
+def parse_document(data: bytes) -> tuple[Any, bytes]:
+    """The JSON of a request, a capabilities document, a .gltf or a .glb, and a .glb's chunks."""
     try:
-        return client().glb_to_gltf(data)
-    except (*_DAMAGE, RecursionError) as problem:
+        text, chunks = split_glb(data) if data[:4] == b"glTF" else (data, b"")
+    except DAMAGE as problem:
         raise _damaged(problem) from None
+    return parse_json(text).value, chunks
 
 
 def is_gltf(document: Any) -> bool:
     return isinstance(document, dict) and "asset" in document
 
 
-def read_samples(document: Any) -> list[Sample]:
+def is_answer(document: Any) -> bool:
     extensions = document.get("extensions")
-    if not isinstance(extensions, dict) or _EXTENSION not in extensions:
-        message = f"This glTF is not a server's answer: it has no {_EXTENSION} extension."
-        raise refusal("foreign-file", message, "Open it with File > Import > glTF.")
+    return isinstance(extensions, dict) and _EXTENSION in extensions
+
+
+def read_samples(document: Any, chunks: bytes = b"", folder: Path | None = None) -> list[Answer]:
+    """Each animation, as Blender's importer would play it. `folder` is that of its file."""
     try:
-        frames = sum(int(s.get("num_frames", 0)) for s in extensions[_EXTENSION].get("samples", []))
-        if frames * len(document["nodes"]) > MAX_JOINT_FRAMES:
-            message = f"The answer is over the limit of {MAX_JOINT_FRAMES} joint poses."
-            raise refusal("too-large", message)
-        _check_buffers(document)
-        rests = {n.get("name"): n.get("rotation", (0, 0, 0, 1)) for n in document["nodes"]}
         with np.errstate(all="ignore"):
-            pairs = zip(client().parse_gltf_samples(document), document["animations"], strict=True)
-            return [
-                _sample(m, rests, _sparse_times(document, clip, m["num_frames"]))
-                for m, clip in pairs
-            ]
-    except _DAMAGE as problem:
+            return _samples(document, Accessors(document, chunks, folder))
+    except DAMAGE as problem:
         raise _damaged(problem) from None
 
 
-def _check_buffers(document: Any) -> None:
-    """The client reads what there is of a buffer that is cut short."""
-    for buffer in document.get("buffers", []):
-        if len(buffer.get("uri", "").partition(",")[2]) * 3 // 4 < buffer.get("byteLength", 0):
-            raise ValueError("a buffer is cut short")
+def _samples(document: Any, accessors: Accessors) -> list[Answer]:
+    animations, extension = document["animations"], _extension(document)
+    if not animations:
+        raise ValueError("it has no animation")
+    tracks = [tracks_of(animation, accessors) for animation in animations]
+    skeleton = NodeSkeleton(document, (track.node for own in tracks for track in own))
+    samples = extension.get("samples", [])
+    counts = [sample.get("num_frames") for sample in samples]
+    if not all(count is None or (isinstance(count, int) and count > 0) for count in counts):
+        raise ValueError("its number of frames is not above zero")
+    if len(samples) != len(animations):
+        samples = [{}] * len(animations)
+    clocks = [
+        _clock(own, extension.get("fps"), sample.get("num_frames"))
+        for own, sample in zip(tracks, samples, strict=True)
+    ]
+    joints = len(skeleton.order)
+    for _, _, count in clocks:
+        check_work(count, joints)
+    check_work(1, joints * sum(count for _, _, count in clocks))
+    return [
+        _sample(skeleton, own, clock, sample, str(animation.get("name", "")))
+        for own, clock, sample, animation in zip(tracks, clocks, samples, animations, strict=True)
+    ]
 
 
-def _sparse_times(document: Any, clip: Any, frames: int) -> list[float]:
-    """The client fills in every frame, and does not say which were keys."""
-    accessors = [document["accessors"][index] for index in {s["input"] for s in clip["samplers"]}]
-    if 2 * max(accessor["count"] for accessor in accessors) > frames:
-        return []
-    buffers = [base64.b64decode(buffer["uri"].partition(",")[2]) for buffer in document["buffers"]]
-    times: set[float] = set()
-    for accessor in accessors:
-        view = document["bufferViews"][accessor["bufferView"]]
-        start = view.get("byteOffset", 0) + accessor.get("byteOffset", 0)
-        times.update(
-            np.frombuffer(buffers[view["buffer"]], "<f4", accessor["count"], start).tolist()
-        )
-    return sorted(time for time in times if 0 <= time < 1e6)
+def _clock(tracks: list[Track], fps: float | None, count: int | None) -> tuple[float, float, int]:
+    """The first time, the rate and the number of frames: as stated, or as the keys show."""
+    first, last = min(t.times[0] for t in tracks), max(t.times[-1] for t in tracks)
+    if fps is None:
+        keys = max((track.times for track in tracks), key=len)
+        fps = round(float((len(keys) - 1) / np.ptp(keys)), 3) if np.ptp(keys) else 0
+        fps = fps if fps >= _LEAST_FPS else _USUAL_FPS
+    elif count:
+        first = 0.0
+    if not 0.01 < fps < 1e4:
+        raise ValueError(f"its rate is {fps:g} fps")
+    return float(first), float(fps), count or round(float(last - first) * fps) + 1
 
 
-def _sample(motion: Any, rests: dict[str, Any], key_times: list[float]) -> Sample:
-    names, parents = motion["joint_names"], [parent for _, parent in motion["hierarchy"]]
-    if parents.count(None) != 1 or len(set(names)) < len(names) or set(map(type, names)) != {str}:
-        raise ValueError("its joints are not one tree with a name for each")
-    sample = Sample(
-        names,
-        parents,
-        np.array([motion["rest_positions"][name] for name in names], float),
-        np.array([rests[name] for name in names], float).reshape(-1, 4),
-        motion["local_rot_mats"].astype(float),
-        motion["local_translations"].astype(float),
-        float(motion["fps"]),
-        motion["foot_contacts"],
-        key_times,
-    )
-    numbers = sample.rest_positions, sample.rest_rotations, sample.rotations, sample.translations
-    if not all(part.size and (abs(part) < 1e9).all() for part in numbers):
-        raise ValueError("it has no frames, or values that are not finite")
-    if not 0.01 < sample.fps < 1e4:
-        raise ValueError(f"its rate is {sample.fps:g} fps")
-    return sample
+def _sample(
+    skeleton: NodeSkeleton,
+    tracks: list[Track],
+    clock: tuple[float, float, int],
+    sample: Any,
+    name: str,
+) -> Answer:
+    (first, fps, count), figure = clock, skeleton.figure
+    motion = skeleton.motion(tracks, first + np.arange(count) / fps)
+    contacts, claims = np.zeros((count, len(figure.names)), bool), sample.get("foot_contacts")
+    for joint, joint_name in enumerate(figure.names if isinstance(claims, dict) else ()):
+        if isinstance(flags := claims.get(joint_name), list) and len(flags) == count:
+            contacts[:, joint] = flags
+    key_times = []
+    if 2 * max(len(track.times) for track in tracks) <= count:
+        times = np.unique(np.concatenate([track.times for track in tracks])) - first
+        key_times = times[(times >= 0) & (times < 1e6)].tolist()
+    findings = []
+    if scaled := skeleton.scaled_by(tracks):
+        message = f"The motion scales {listed(scaled, 3)}, and that is not carried over."
+        findings.append(warning("not-kept", message))
+    return Answer(figure, motion, fps, contacts, key_times, tuple(findings), name)
 
 
 def _damaged(problem: Exception) -> Refusal:
     cause = f"{problem} is missing" if isinstance(problem, KeyError) else problem
-    return refusal("bad-answer", f"The answer is damaged: {cause}.", "Ask the server again.")
+    return refusal(
+        "bad-answer", f"The motion is damaged: {cause}.", "Get it again from its source."
+    )
 
 
 def answers_in(reply: Any, body: Any, server: Server) -> list[Any]:

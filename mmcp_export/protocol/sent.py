@@ -23,10 +23,15 @@ class Sent:
     poses: tuple[float, ...] | None = None
     """The times of its whole key poses, in seconds."""
     has_path: bool = False
+    is_clip: bool = False
+    """Whether nothing was sent at all, so that no direction applies."""
 
     def as_extras(self) -> dict[str, Any]:
         extras = {f"mmcp_{name}": value for name, value in vars(self).items()}
         return {name: value for name, value in extras.items() if value not in (None, False)}
+
+
+CLIP = Sent(origin="start", is_clip=True)
 
 
 def sent_with(request: Request, origin: Origin, part: tuple[int, int] | None = None) -> Sent:
@@ -61,6 +66,7 @@ def sent_for(answer: Any) -> Sent:
         place if len(place) == 4 else origin,
         _numbers(extras.get("mmcp_poses")),
         extras.get("mmcp_has_path") is True,
+        extras.get("mmcp_is_clip") is True,
     )
 
 

@@ -12,10 +12,10 @@ from ..anatomy.roles import ROLES
 from ..findings import listed, refusal
 from ..geometry.rotations import Array
 from ..geometry.tree import NONE
+from ..protocol.work_limits import check_size
 from .followers import wearer_of
 from .meshes.skins import read_skin
 
-MAX_BONES = 20_000
 UNITLESS = "mmcp_unitless"
 """A custom property of a rig that comes from a BVH file."""
 HUMANOID_TABLE = "mmcp_humanoid"
@@ -116,12 +116,6 @@ def scene_of(rig: Object, preferred: Scene) -> Scene:
 
 def data_of(rig: Object) -> Armature:
     return cast(Armature, rig.data)
-
-
-def check_size(name: str, bones: int) -> None:
-    if bones > MAX_BONES:
-        message = f'"{name}" has {bones} bones, over the limit of {MAX_BONES}.'
-        raise refusal("too-large", message, "Use a rig that holds only the character.")
 
 
 def read_bones(rig: Object, *, skinned: bool = True) -> Bones:

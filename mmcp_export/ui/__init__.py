@@ -38,6 +38,7 @@ _CLASSES: tuple[Any, ...] = (
 )
 _HANDLERS: tuple[Any, ...] = (
     *leftovers.HANDLERS,
+    *sliced_work.HANDLERS,
     *jobs.HANDLERS,
     *session.HANDLERS,
     *results.HANDLERS,
@@ -83,7 +84,7 @@ def unregister() -> None:
     if not _commands:
         return
     jobs.stop_all()
-    sliced_work.unregister()
+    sliced_work.stop_all()
     ghosts.forget()
     results.forget()
     bpy.utils.unregister_cli_command(_commands.pop())

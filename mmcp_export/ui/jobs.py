@@ -21,9 +21,11 @@ from ..protocol.capabilities import Capabilities, parse_capabilities
 from ..protocol.server import Call
 from ..scene import current
 from ..scene.evaluation.evaluator import Progress
+from ..scene.evaluation.steps import Steps, as_part
 from ..scene.settings.properties import settings_of
 from . import preferences, results, session, sliced_work
 from .labels import with_labels
+from .sliced_work import Work
 
 _TICK = 0.05
 running: list["Job"] = []
@@ -185,21 +187,23 @@ class Generation(Job):
                 elif why := sliced_work.why_busy():
                     yield why
                 else:
-                    self._land(exchange.replies)
+                    yield from self._land(exchange.replies)
         finally:
             exchange.close()
             for pending, reply in exchange.replies:
-                if not isinstance(reply, Refusal):
-                    _tell(delivery.save(pending, reply, answers_folder()))
+                _save(pending, reply)
 
-    def _land(self, replies: list[tuple[PendingRequest, Any]]) -> None:
-        """A reply leaves the list only once it is safe."""
+    def _land(self, replies: list[tuple[PendingRequest, Any]]) -> Iterator[str]:
+        """A reply leaves the list only once it is safe. One that Esc has stopped is saved."""
         requests = [pending for pending, _ in replies]
+        work = sliced_work.set_going(Work(_delivering(replies), lands=True))
+        try:
+            while not work.is_over:
+                yield "Landing"
+        finally:
+            work.cancel()
         while replies:
-            delivery.deliver(*replies[0], answers_folder())
-            pending, _ = replies.pop(0)
-            for finding in (f for f in pending.findings if f.code == "answer-saved"):
-                _tell(finding)
+            _save(*replies.pop(0))
         if any(pending.landed for pending in requests):
             self.succeeded = True
             _undo_step("Generate")
@@ -208,6 +212,22 @@ class Generation(Job):
         for pending in requests:
             if rig := delivery.with_uid(bpy.data.objects, pending.rig):
                 session.previewer.remember(rig, pending.outcome)
+
+
+def _delivering(replies: list[tuple[PendingRequest, Any]]) -> Steps[list[Finding]]:
+    count = len(replies)
+    for number in range(count):
+        landing = delivery.delivering(*replies[0], answers_folder())
+        yield from as_part(landing, number / count, (number + 1) / count)
+        pending, _ = replies.pop(0)
+        for finding in (f for f in pending.findings if f.code == "answer-saved"):
+            _tell(finding)
+    return []
+
+
+def _save(pending: PendingRequest, reply: Any) -> None:
+    if not isinstance(reply, Refusal):
+        _tell(delivery.save(pending, reply, answers_folder()))
 
 
 def _tell(finding: Finding) -> None:

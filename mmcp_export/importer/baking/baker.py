@@ -10,6 +10,7 @@ from ...motion.two_bone_ik import limbs_of
 from ...scene.animation import keying
 from ...scene.animation.keying import Channel
 from ...scene.evaluation.key_evaluator import KeyEvaluator
+from ...scene.evaluation.steps import Steps
 from ...scene.rig_graph import RigGraph
 from .. import checking
 from ..bone_poses import BonePoses, armature_poses
@@ -46,20 +47,19 @@ class Baked:
 
 
 class Baker:
-    """It bakes motions that are like the `first`: of one character, from one frame."""
+    """It bakes one motion, which may have been moved in place since it was given here."""
 
     def __init__(
-        self, key_evaluator: KeyEvaluator, rig_graph: RigGraph, first: FittedMotion
+        self, key_evaluator: KeyEvaluator, rig_graph: RigGraph, fitted: FittedMotion
     ) -> None:
         self.key_evaluator, self.rig_graph = key_evaluator, rig_graph
-        self.character = character = first.character
-        self._start = int(first.frames[0])
+        self.character = character = fitted.character
+        self._start = int(fitted.frames[0])
         self._role_joints = sorted(set(character.body.roles.values()))
-        self._driven = driven_bones(first, rig_graph)
+        self._driven = driven_bones(fitted, rig_graph)
         loose = extra_bones.loose_bones(character, rig_graph)
         self._loose = {j for j, bone in enumerate(character.bone_indices) if bone in loose}
         self.has_controls = any(map(rig_graph.is_ruled, rig_graph.behind(self._driven)))
-        self._mapping: ControlMapping | None = None
         self._released: list[Channel] = []
         self._lifted: list[Channel] = []
         """Keys that turn limits off while the pose is solved. The take does not get them."""
@@ -68,17 +68,17 @@ class Baker:
         """Keys that keep the object and the rig's switches as they are at first."""
         self._other_bones = list(holding.other_bones(rig_graph, character))
 
-    @property
-    def mapping(self) -> ControlMapping:
-        if self._mapping is None:
-            rig_graph, character = self.rig_graph, self.character
-            body = {bone for bone in character.bone_indices if bone < len(rig_graph.bones.names)}
-            behind, held = rig_graph.behind(self._driven), self.held + self._released + self._lifted
-            probes = Probes(rig_graph, self.key_evaluator, body, behind, held, self._start)
-            self._mapping = ControlMapping(
-                character, probes, self._driven, extra_bones.loose_bones(character, rig_graph)
-            )
-        return self._mapping
+    def probe(self) -> Steps[None]:
+        """Find the controls, with the keys that hold or free them now."""
+        if not self.has_controls:
+            return
+        rig_graph, character = self.rig_graph, self.character
+        body = {bone for bone in character.bone_indices if bone < len(rig_graph.bones.names)}
+        behind, held = rig_graph.behind(self._driven), self.held + self._released + self._lifted
+        probes = Probes(rig_graph, body, behind, held)
+        yield from probes.run(self.key_evaluator, self._start)
+        loose = extra_bones.loose_bones(character, rig_graph)
+        self.mapping = ControlMapping(character, probes, self._driven, loose)
 
     @property
     def floor_root(self) -> int | None:
@@ -93,36 +93,41 @@ class Baker:
             return None
         return next((bone for bone in reversed(above) if "root" in bones.hints[bone]), above[-1])
 
-    def bake(self, fitted: FittedMotion, carrier: ObjectMotion, track: Placement | None) -> Baked:
-        """The floor root follows `track`."""
+    def bake(
+        self, fitted: FittedMotion, carrier: ObjectMotion, track: Placement | None
+    ) -> Steps[Baked]:
+        """After `probe`. The floor root follows `track`."""
         self._fitted, self._carrier, self._track = fitted, carrier, track
         self._keyed = extra_bones.keyed_bones(self.character, fitted.owned, self.rig_graph)
-        result = self._unforced()
+        result = yield from self._unforced()
         if keys := self._lifting(self._failing(result.shown)):
-            self._lifted, self._mapping = self._lifted + keys, None
-            result = self._unforced()
+            self._lifted += keys
+            yield from self.probe()
+            result = yield from self._unforced()
         if self.has_controls and (keys := self._releasing(self._failing(result.shown))):
-            self._released, self._mapping = self._released + keys, None
-            result = self._unforced()
-        result = self._forced_where_failing(result)
+            self._released += keys
+            yield from self.probe()
+            result = yield from self._unforced()
+        result = yield from self._forced_where_failing(result)
         self._require_movable(result.shown)
-        return self._within_limits(result) if self._lifted else result
+        return (yield from self._within_limits(result)) if self._lifted else result
 
-    def check(self, channels: list[Channel]) -> Shown:
-        fitted = self._fitted
-        samples = self.key_evaluator.evaluate(channels, fitted.frames, self.character.bone_indices)
+    def check(self, channels: list[Channel]) -> Steps[Shown]:
+        fitted, bones = self._fitted, self.character.bone_indices
+        samples = yield from self.key_evaluator.evaluate(channels, fitted.frames, bones)
         return checking.as_shown(fitted, self._carrier.seen(samples.world), samples.pose)
 
-    def _unforced(self) -> Baked:
+    def _unforced(self) -> Steps[Baked]:
         return self._on_controls(set()) if self.has_controls else self._on_bones()
 
-    def _forced_where_failing(self, result: Baked) -> Baked:
+    def _forced_where_failing(self, result: Baked) -> Steps[Baked]:
         """First the parts that fail are keyed on their own bones, and then the whole body."""
         unforced = result.shown
         for whole in (False, True):
             if not self.has_controls or not (failing := self._failing(result.shown)):
                 break
-            result = self._on_controls(self._bones_below([0] if whole else failing), unforced)
+            forced = self._bones_below([0] if whole else failing)
+            result = yield from self._on_controls(forced, unforced)
         return result
 
     def _require_movable(self, shown: Shown) -> None:
@@ -132,10 +137,10 @@ class Baker:
             name = self.character.bone_names[joint]
             raise Unmovable(f'keys leave "{name}" {distance_text(gap)} from its place')
 
-    def _within_limits(self, free: Baked) -> Baked:
+    def _within_limits(self, free: Baked) -> Steps[Baked]:
         """The keys that were solved with the limits off, as they play with them on."""
         channels = [c for c in free.channels if not any(c is key for key in self._lifted)]
-        shown = replace(self.check(channels), fitted=free.shown.fitted)
+        shown = replace((yield from self.check(channels)), fitted=free.shown.fitted)
         found = constraint_overrides.limit_findings(self._lifted, free.shown, shown)
         allowed = np.inf if found else free.allowed
         return Baked(channels, shown, free.watched, allowed, (*free.findings, *found))
@@ -195,7 +200,7 @@ class Baker:
         layers = self._other_bones, self.held, self._lifted, channels, self._carrier.keys
         return list({channel.path: channel for layer in layers for channel in layer}.values())
 
-    def _on_bones(self) -> Baked:
+    def _on_bones(self) -> Steps[Baked]:
         rig_graph, fitted = self.rig_graph, self._fitted
         poses = self._poses(fitted)
         poses = poses.only(self._keyed | (set(poses.bones) - set(self.character.bone_indices)))
@@ -209,7 +214,7 @@ class Baker:
         )
         channels = self._completed(own)
         sure = self.character.settings.rest_frame is None and self._obeys(channels)
-        shown = checking.exactly(fitted) if sure else self.check(channels)
+        shown = checking.exactly(fitted) if sure else (yield from self.check(channels))
         return Baked(channels, shown, sorted(fitted.owned), checking.EXACT)
 
     def _obeys(self, channels: list[Channel]) -> bool:
@@ -227,7 +232,7 @@ class Baker:
             for posed in self.rig_graph.posed
         )
 
-    def _on_controls(self, forced: set[int], before: Shown | None = None) -> Baked:
+    def _on_controls(self, forced: set[int], before: Shown | None = None) -> Steps[Baked]:
         fitted, mapping, rig_graph = self._fitted, self.mapping, self.rig_graph
         if not forced.issuperset(self._driven):
             fitted = replace(fitted, motion=hinged(self.character.body, fitted.motion))
@@ -252,7 +257,7 @@ class Baker:
             channels = self._completed(
                 [*solver.channels(), *(c for c in shaped if rig_graph.index[c.group] not in links)]
             )
-            samples = self.key_evaluator.evaluate(
+            samples = yield from self.key_evaluator.evaluate(
                 channels, fitted.frames, [*solver.watched, *self.character.bone_indices]
             )
             shown = checking.as_shown(

@@ -13,6 +13,7 @@ from ...motion.placing import Placement
 from ...scene.animation import keying
 from ...scene.animation.keying import Channel
 from ...scene.evaluation.key_evaluator import KeyEvaluator
+from ...scene.evaluation.steps import Steps
 from ...scene.rig_graph import RigGraph
 
 
@@ -45,14 +46,15 @@ def held_still(
     frames: Array,
     root_scale: float,
     follow_parent: bool,
-) -> ObjectMotion:
+) -> Steps[ObjectMotion]:
     """Under the `held` keys. A parent, a constraint or a driver may still move it."""
     rig, shape = rig_graph.rig, (len(frames), 4, 4)
     world = basis = np.array(rig.matrix_basis)
     is_carried = rig.parent or rig.constraints or rig_graph.moves_object
     if is_carried or any(channel.group == keying.OBJECT_GROUP for channel in held):
         still = held or [Channel("", "location", np.array([rig.location]))]
-        world = key_evaluator.evaluate(still, frames if is_carried else frames[:1], []).world
+        shown = yield from key_evaluator.evaluate(still, frames if is_carried else frames[:1], [])
+        world = shown.world
         basis = key_evaluator.basis(still, frames[:1])
     world = np.broadcast_to(world, shape)
     if not follow_parent:

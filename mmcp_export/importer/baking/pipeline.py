@@ -1,8 +1,9 @@
-"""From fitted motions to the channels of their takes. The scene is unchanged."""
+"""From a fitted motion to the channels of its take. The scene is unchanged."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from bpy.types import Action, Object, Scene
 
@@ -12,7 +13,9 @@ from ...geometry.rotations import Array, length
 from ...scene import followers, rates, root_scale, temporary
 from ...scene.animation import actions
 from ...scene.animation.keying import Channel
-from ...scene.evaluation.key_evaluator import KeyEvaluator, evaluating_keys
+from ...scene.evaluation.evaluator import Evaluator, evaluating
+from ...scene.evaluation.key_evaluator import KeyEvaluator
+from ...scene.evaluation.steps import Steps
 from ...scene.rig_graph import RigGraph
 from ...scene.takes import leftovers, review
 from .. import checking, skin_check
@@ -34,45 +37,49 @@ class BakedTake:
 
 
 @contextmanager
-def baking(
-    rig: Object,
-    scene: Scene,
-    settings: Settings,
-    first: FittedMotion,
-    over: Action | None = None,
-) -> Iterator["TakeBaker"]:
-    """For motions like the `first`. Seams are joined to the take `over`, if that is given."""
+def _borrowing(rig: Object, scene: Scene, over: Action | None) -> Iterator[Evaluator]:
     with (
         review.set_aside(rig, over),
         temporary.keeping_values([(rig, actions.all_curves(rig))]),
-        evaluating_keys(rig, scene) as key_evaluator,
+        evaluating(rig, scene, skinned=False) as evaluator,
     ):
         leftovers.put_back(rig, holding.constraints_before_takes(rig))
-        yield TakeBaker(key_evaluator, scene, settings, first)
+        yield evaluator
 
 
-class TakeBaker:
+def baked(
+    rig: Object, scene: Scene, settings: Settings, fitted: FittedMotion, over: Action | None
+) -> Steps[BakedTake]:
+    """Seams are joined to the take `over`, if that is given."""
+    with closing(KeyEvaluator(partial(_borrowing, rig, scene, over), scene)) as key_evaluator:
+        key_evaluator.expect(len(fitted.frames))
+        return (yield from _TakeBaker(key_evaluator, scene, settings, fitted).bake(fitted))
+
+
+class _TakeBaker:
     def __init__(
         self,
         key_evaluator: KeyEvaluator,
         scene: Scene,
         settings: Settings,
-        first: FittedMotion,
+        fitted: FittedMotion,
     ) -> None:
         self.key_evaluator, self.settings = key_evaluator, settings
         self.rig, self.fps = key_evaluator.evaluator.rig, rates.scene_fps(scene)
-        self.baker = Baker(key_evaluator, RigGraph(self.rig, key_evaluator.evaluator.bones), first)
+        self.baker = Baker(key_evaluator, RigGraph(self.rig, key_evaluator.evaluator.bones), fitted)
         self.root_scale = root_scale.root_scale(self.rig)
         self._notes: list[Finding] = []
-        self._mode = self._root_motion()
 
-    def bake(self, fitted: FittedMotion) -> BakedTake:
+    def bake(self, fitted: FittedMotion) -> Steps[BakedTake]:
+        yield from self.baker.probe()
+        mode = self._root_motion()
         findings = [*self._notes, *fitted.findings]
-        result = self._solved(fitted, findings)
+        result = yield from self._solved(fitted, mode, findings)
+        yield from self.key_evaluator.pause()
         findings += result.findings
         findings += checking.findings_on(result.shown, result.watched, result.allowed)
         findings += skin_check.findings_on(result.shown, self.fps)
-        frames, channels = self._finished(result)
+        frames, channels = yield from self._finished(result)
         channels = finishing.collapse_constant_channels(channels, len(frames))
         return BakedTake(frames, channels, findings, fitted.key_frames)
 
@@ -96,9 +103,9 @@ class TakeBaker:
             self._notes = [info("not-parented", message, cure)]
         return mode
 
-    def _solved(self, fitted: FittedMotion, findings: list[Finding]) -> Baked:
-        baker, mode, settings = self.baker, self._mode, self.settings
-        carrier = object_motion.held_still(
+    def _solved(self, fitted: FittedMotion, mode: str, findings: list[Finding]) -> Steps[Baked]:
+        baker, settings = self.baker, self.settings
+        carrier = yield from object_motion.held_still(
             self.key_evaluator,
             baker.rig_graph,
             baker.held,
@@ -116,7 +123,8 @@ class TakeBaker:
         if track and mode == "object":
             carry = root_motion.since_start(track)
             carrier = object_motion.travelling(self.rig, fitted.character, carrier, carry)
-        return self._reduced(baker.bake(fitted, carrier, track if mode == "root" else None))
+        result = yield from baker.bake(fitted, carrier, track if mode == "root" else None)
+        return (yield from self._reduced(result))
 
     def _drift_findings(self, metres: float) -> Iterator[Finding]:
         """A path says where in the world the character is to be."""
@@ -129,32 +137,29 @@ class TakeBaker:
             cure = "To play it on what moves, use {follow_parent}."
             yield warning("parent-moves", message, cure, use={"follow_parent": True})
 
-    def _reduced(self, result: Baked) -> Baked:
+    def _reduced(self, result: Baked) -> Steps[Baked]:
         """With a budget, or if the answer has few keys and those can be kept."""
         fitted = result.shown.fitted
         exact = checking.EXACT if fitted.key_rows else 0.0
         budget = self.settings.options.get("keyframe_budget") or exact
         for share in finishing.SHARES if budget else ():
             channels = list(finishing.reduced(result.channels, fitted, share * budget))
-            gaps = length(self.baker.check(channels).positions - result.shown.positions)
+            shown = yield from self.baker.check(channels)
+            gaps = length(shown.positions - result.shown.positions)
             if gaps[:, sorted(fitted.owned)].max() <= budget:
                 return replace(result, channels=channels)
         return result
 
-    def _finished(self, result: Baked) -> tuple[Array, list[Channel]]:
+    def _finished(self, result: Baked) -> Steps[tuple[Array, list[Channel]]]:
         """The frames of a take, and its channels at the rig's own size and with eased seams."""
-        fitted, evaluator, blend = (
-            result.shown.fitted,
-            self.key_evaluator.evaluator,
-            self.settings.blend,
-        )
+        fitted, blend = result.shown.fitted, self.settings.blend
         frames = fitted.frames
         channels = root_scale.resized(self.rig, result.channels, self.root_scale)
         if fitted.window:
             fade = max(blend, round(_SEAM_SECONDS * self.fps))
-            frames, channels = seams.joined(self.key_evaluator, fitted, fade, channels)
+            frames, channels = yield from seams.joined(self.key_evaluator, fitted, fade, channels)
         elif blend and not self.settings.loops:
-            channels = seams.eased(evaluator, blend, frames, channels)
+            channels = seams.eased(self.key_evaluator.evaluator, blend, frames, channels)
         else:
             return frames, channels
         if budget := self.settings.options.get("keyframe_budget"):

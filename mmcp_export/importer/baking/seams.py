@@ -8,6 +8,7 @@ from ...motion.curves import ease
 from ...scene.animation.keying import Channel
 from ...scene.evaluation.evaluator import Evaluator
 from ...scene.evaluation.key_evaluator import KeyEvaluator
+from ...scene.evaluation.steps import Steps
 from ..fitting import FittedMotion
 
 _NOT_BLENDED = ("mute", "enabled", "rotation_mode")
@@ -17,7 +18,7 @@ _WOBBLE = 0.003
 
 def joined(
     key_evaluator: KeyEvaluator, fitted: FittedMotion, fade: int, channels: list[Channel]
-) -> tuple[Array, list[Channel]]:
+) -> Steps[tuple[Array, list[Channel]]]:
     """The frames of the take's window, going on from what plays on the frames just outside it."""
     assert fitted.window
     frames = fitted.frames
@@ -30,7 +31,7 @@ def joined(
             channels, key_evaluator.evaluator.values(paths, frames[edges].tolist()), strict=True
         )
         matched = [_match_seam(c, values, edges, fade, len(frames)) for c, values in pairs]
-        if _blends_well(key_evaluator, fitted, edges, fade, (channels, matched)):
+        if (yield from _blends_well(key_evaluator, fitted, edges, fade, (channels, matched))):
             channels = matched
     return frames[inside], _on_rows(channels, np.flatnonzero(inside))
 
@@ -41,7 +42,7 @@ def _blends_well(
     edges: list[int],
     fade: int,
     versions: tuple[list[Channel], list[Channel]],
-) -> bool:
+) -> Steps[bool]:
     """Two sets of keys may give one pose in different ways, and their blend a wild one.
 
     The poses agree already, so then it is better to cut from one set to the other.
@@ -51,7 +52,9 @@ def _blends_well(
     bones = [character.bone_indices[joint] for joint in character.body.roles.values()]
     places = []
     for channels in versions:
-        shown = key_evaluator.evaluate(_on_rows(channels, rows), fitted.frames[rows], bones)
+        shown = yield from key_evaluator.evaluate(
+            _on_rows(channels, rows), fitted.frames[rows], bones
+        )
         places.append((character.space.placed(shown.world)[:, None] @ shown.pose)[..., :3, 3])
     gaps = length(places[0] - places[1]).max(axis=1)
     return bool(gaps.max() < gaps[np.isin(rows, edges)].max() + _WOBBLE * character.height)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...motion.fewer_keys import Fit
 from ...scene.animation import keying
 from ...scene.animation.keying import Channel
 from ...scene.evaluation.key_evaluator import KeyEvaluator
+from ...scene.evaluation.steps import Steps
 from ...scene.rig_graph import RigGraph
 
 # A probe turns by this many radians, or moves by this share of the rig's size, on a skew axis.
@@ -19,19 +21,16 @@ _SKEW = rotations.unit(np.array([0.6, 0.5, 0.62]))
 # A bone goes with a control if it is off by less than this share of the probe.
 _ALIKE = 0.15
 _AT_REST = np.array([[1.0, 0.0, 0.0, 0.0]])
+_MOST_KEPT = 4
+_kept: dict[tuple[Any, ...], tuple[Array, Array]] = {}
+"""For the rigs that were probed last: their answer to all probes at once, and to each."""
 
 
 class Probes:
     """The body depends on the bones `behind`. The `held` keys keep its switches as they are."""
 
     def __init__(
-        self,
-        rig_graph: RigGraph,
-        key_evaluator: KeyEvaluator,
-        body: set[int],
-        behind: set[int],
-        held: list[Channel],
-        start: int,
+        self, rig_graph: RigGraph, body: set[int], behind: set[int], held: list[Channel]
     ) -> None:
         self.rig_graph, self.bones = rig_graph, rig_graph.bones
         usable = [
@@ -49,16 +48,28 @@ class Probes:
         probes = [(bone, False) for bone in self.controls]
         probes += [(bone, True) for bone in self.controls if rig_graph.can_move(bone)]
         self._rows = {probe: row for row, probe in enumerate(probes, 1)}
-        channels = {c.path: c for c in (*self.quiet, *map(self._probe, self._rows.items()))}
-        frames = start + np.arange(len(probes) + 1)
-        poses = key_evaluator.evaluate(
-            list(channels.values()), frames, range(len(self.bones.names))
-        ).pose
-        self.neutral: Array = poses[0].astype(float)
-        """Each bone's matrix with every control at rest."""
         self._seen = sorted(behind | body)
         self._columns = {bone: column for column, bone in enumerate(self._seen)}
-        self._poses = np.nan_to_num(poses[:, self._seen].astype(float))
+
+    def run(self, key_evaluator: KeyEvaluator, start: int) -> Steps[None]:
+        """A rig that answers all probes at once as it did before is not probed one by one again."""
+        every_bone, key = range(len(self.bones.names)), (self.bones.names, *self._rows, *self._seen)
+        at_once = self._with_quiet(self._probe(probe, 1, 1) for probe in self._rows)
+        check = (yield from key_evaluator.evaluate(at_once, start + np.arange(2), every_bone)).pose
+        self.neutral: Array = check[0].astype(float)
+        """Each bone's matrix with every control at rest."""
+        check, known = np.nan_to_num(check[:, self._seen]), _kept.pop(key, None)
+        if known is None or not np.allclose(known[0], check, atol=1e-6 * self.bones.size):
+            last = len(self._rows)
+            each = self._with_quiet(self._probe(p, row, last) for p, row in self._rows.items())
+            shown = yield from key_evaluator.evaluate(each, start + np.arange(last + 1), self._seen)
+            known = check, np.nan_to_num(shown.pose)
+        self._poses, _kept[key] = known[1], known
+        for oldest in list(_kept)[:-_MOST_KEPT]:
+            del _kept[oldest]
+
+    def _with_quiet(self, probes: Iterable[Channel]) -> list[Channel]:
+        return list({channel.path: channel for channel in (*self.quiet, *probes)}.values())
 
     def _rest_channels(self, bone: int) -> Iterable[Channel]:
         """Keys for whatever would otherwise be off rest."""
@@ -68,10 +79,10 @@ class Probes:
             if channel.path in animated or (now != channel.values[0]).any():
                 yield channel
 
-    def _probe(self, entry: tuple[tuple[int, bool], int]) -> Channel:
+    def _probe(self, probe: tuple[int, bool], row: int, last: int) -> Channel:
         """Three keys are enough for a change on one frame."""
-        (bone, moves), row = entry
-        posed, last = self.rig_graph.posed[bone], len(self._rows)
+        bone, moves = probe
+        posed = self.rig_graph.posed[bone]
         name, steps = "location", np.array([[0, 0, 0], _SKEW * _MOVE * self.bones.size])
         if not moves:
             turns = rotations.about(np.array([_SKEW, _SKEW]), np.array([0, _TURN]))

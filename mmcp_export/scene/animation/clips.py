@@ -71,13 +71,13 @@ def alone(rig: Object, action: Action) -> Iterator[None]:
         take = same_take(action)
         for other in actions.animators_of(rig):
             if isinstance(other, Object) and other not in (rig, owner):
-                for own in [each for each in take if _is_for(each, other)][:1]:
+                for own in [each for each in take if is_for(each, other)][:1]:
                     stack.enter_context(_at_rest(other))
                     stack.enter_context(temporary.playing(other, own))
         yield
 
 
-def _is_for(action: Action, obj: Object) -> bool:
+def is_for(action: Action, obj: Object) -> bool:
     if actions.SLOTTED and any(slot.name_display == obj.name for slot in action.slots):
         return True
     played = any(p.action == action for p in actions.players_of(obj.animation_data, muted=True))
@@ -87,7 +87,7 @@ def _is_for(action: Action, obj: Object) -> bool:
 def _is_anothers(action: Action, rig: Object) -> bool:
     """An action fits every rig that has the same bones."""
     others = (obj for obj in bpy.data.objects if obj.type == "ARMATURE")
-    return not _is_for(action, rig) and any(_is_for(action, other) for other in others)
+    return not is_for(action, rig) and any(is_for(action, other) for other in others)
 
 
 @contextmanager

@@ -80,9 +80,13 @@ class Evaluator:
         return self.sample([frame], range(len(self.bones.names) + 1))
 
     def sample(
-        self, frames: Sequence[float], bones: Sequence[int], progress: Progress | None = None
+        self,
+        frames: Sequence[float],
+        bones: Sequence[int],
+        progress: Progress | None = None,
+        stop: Callable[[], bool] | None = None,
     ) -> Samples:
-        """The `bones` on each of `frames`."""
+        """The `bones` on each of `frames`, or on the first ones until `stop` says so."""
         sliced = progress if isinstance(progress, Slices) else None
         read = (sliced.reading if sliced else new_reading)(len(frames), len(bones))
         if sliced:
@@ -94,7 +98,10 @@ class Evaluator:
             read.pose[row], read.done = flat[columns], row + 1
             if progress and (sliced or row % 32 == 31):
                 progress(row / len(frames))
-        return Samples(read.world, read.pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3))
+            if stop and stop():
+                break
+        pose = read.pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3)
+        return Samples(read.world[: read.done], pose[: read.done])
 
     def values(self, paths: Sequence[str], frames: Sequence[float]) -> list[Array]:
         """For each of the rig's properties, a row for each frame."""

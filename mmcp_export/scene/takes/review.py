@@ -71,20 +71,39 @@ def set_aside(rig: Object, instead: Action | None = None) -> Iterator[None]:
         yield
 
 
-def add(rig: Object, takes: Sequence[Take]) -> None:
-    """The first of them plays."""
+def add(rig: Object, take: Take, *, plays: bool) -> None:
     stored = settings_of(rig)
     stamp(stored)
-    first = len(stored.takes)
-    for take in takes:
-        entry = stored.takes.add()
-        entry.action, entry.request = take.action, take.request
-        entry.prompt, entry.seed = take.prompt, take.seed
-        entry.sources, entry.settings = take.sources, take.settings
-        entry.findings = json.dumps([asdict(finding) for finding in take.findings])
-        take.action.use_fake_user = True
-        edits.seal(take.action)
-    stored.takes_index = first
+    entry = stored.takes.add()
+    entry.action, entry.request = take.action, take.request
+    entry.prompt, entry.seed = take.prompt, take.seed
+    entry.sources, entry.settings = take.sources, take.settings
+    store_findings(entry, take.findings)
+    take.action.use_fake_user = True
+    edits.seal(take.action)
+    if plays:
+        stored.takes_index = len(stored.takes) - 1
+
+
+def store_findings(take: MMCP_PG_take, findings: Sequence[Finding]) -> None:
+    take.findings = json.dumps([asdict(finding) for finding in findings])
+
+
+@contextmanager
+def all_takes_or_none(rig: Object) -> Iterator[None]:
+    """If the block fails or is stopped, the takes that it has added go again."""
+    stored = settings_of(rig)
+    count, index = len(stored.takes), playing(rig)
+    try:
+        yield
+    except BaseException:
+        if len(stored.takes) > count:
+            if index is None:
+                end(rig)
+            else:
+                play(rig, index)
+            remove(rig, list(range(count, len(stored.takes))))
+        raise
 
 
 def play(rig: Object, index: int) -> None:

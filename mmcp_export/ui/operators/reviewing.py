@@ -8,7 +8,7 @@ from bpy.types import Context, Event, Operator, OperatorProperties
 
 from ...character.frame_range import frame_range_of
 from ...character.stored_settings import stored_settings
-from ...findings import Refusal, listed, refusal
+from ...findings import Finding, Refusal, listed, refusal
 from ...importer import updating
 from ...protocol.file_names import safe_name
 from ...protocol.files import write_text
@@ -19,6 +19,7 @@ from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import MMCP_PG_take, Stored, owner_of, settings_of
 from ...scene.takes import keeping, polish, review, shot
 from .. import focus, results
+from ..sliced_work import Working
 from ..widgets import Status
 from .editing import Edit
 from .exporting import with_suffix
@@ -91,17 +92,48 @@ class MMCP_OT_take_discard(_OnTake):
         _tell_of(self, review.discard(owner_of(stored), None if self.all else stored.takes_index))
 
 
-class MMCP_OT_take_update(_OnTake):
+class MMCP_OT_take_update(Working):
     """Key this take again with the settings under Keys, without asking the server"""
 
     bl_idname = "mmcp.take_update"
     bl_label = "Update Take"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        cls.poll_message_set("This character has no take under review")
+        return chosen_take(context) is not None and focus.needs_rig(cls, context, editable=True)
+
+    def invoke(self, context: Context, event: Event) -> Status:
+        return self.execute(context)
+
+    def execute(self, context: Context) -> Status:
+        rig = focus.active_rig(context)
+        assert rig
+        scene, index = scene_of(rig, current.scene(context)), settings_of(rig).takes_index
+        return self.land(context, updating.update(rig, scene, index))
+
+    def tell(self, context: Context, findings: list[Finding]) -> None:
+        if rig := focus.active_rig(context):
+            results.remember(rig, findings)
+        results.report(self, [finding for finding in findings if finding.severity != "info"])
+
+
+class MMCP_OT_take_keep_all(_OnTake):
+    """Keep every take, each as a clip of its own"""
+
+    bl_idname = "mmcp.take_keep_all"
+    bl_label = "Keep All"
 
     def edit(self, context: Context, stored: Stored) -> None:
         rig = owner_of(stored)
-        findings = updating.update(rig, scene_of(rig, current.scene(context)), stored.takes_index)
-        results.remember(rig, findings)
-        results.report(self, [finding for finding in findings if finding.severity != "info"])
+        review.play(rig, stored.takes_index)
+        if not (playing := review.playing_action(rig)):
+            raise refusal("no-action", "The action of this take was deleted.", "Pick another.")
+        takes = (take.action for take in stored.takes if not review.is_linked(take))
+        others = [action for action in takes if action and action != playing]
+        keeping.keep(rig, as_clip=True, also=others)
+        self.report({"INFO"}, f"Kept {listed(action.name for action in (playing, *others))}")
 
 
 class MMCP_OT_take_continue(Edit):
@@ -220,6 +252,7 @@ class MMCP_OT_polish_merge(Edit):
 CLASSES = (
     MMCP_OT_take_keep,
     MMCP_OT_take_discard,
+    MMCP_OT_take_keep_all,
     MMCP_OT_take_update,
     MMCP_OT_take_continue,
     MMCP_OT_take_save_request,

@@ -121,8 +121,8 @@ def _buttons(layout: UILayout, context: Context, rig: Object) -> None:
     row = layout.row(align=True)
     row.scale_y = 1.5
     if sliced_work.under_way:
-        share = sliced_work.under_way[0].share
-        row.progress(factor=share, text=f"Reading {share:.0%}. Esc stops")
+        work = sliced_work.under_way[0]
+        row.progress(factor=work.share, text=f"{work.doing}. Esc stops")
     elif job := jobs.job_of(rig):
         _waiting(row, job)
     else:

@@ -70,10 +70,12 @@ class MMCP_PT_takes(Section):
         )
         row = layout.row()
         row.template_list(
-            "MMCP_UL_takes", "", stored, "takes", stored, "takes_index", rows=3, maxrows=3
+            "MMCP_UL_takes", "", stored, "takes", stored, "takes_index", rows=5, maxrows=5
         )
         side = row.column(align=True)
+        side.operator("mmcp.take_from_action", text="", icon="ADD")
         side.operator("mmcp.take_discard", text="", icon="REMOVE").all = False
+        side.operator("mmcp.take_keep_all", text="", icon="FAKE_USER_ON")
         side.operator("mmcp.take_save_request", text="", icon="EXPORT")
         if polish.polished_track(rig):
             side.operator("mmcp.polish_merge", text="", icon="NLA_PUSHDOWN")
