@@ -18,6 +18,7 @@ from .fitting import FittedMotion
 EXACT, CLOSE, OFF = 0.001, 0.01, 0.04
 _HEIGHT = 1.8
 MOST_DEGREES = 5.0
+_SLIGHT_BEND = np.radians(15)
 _FLIP, _WRENCHED = 40.0, 60.0
 TORN = 0.03
 """A joint between two skinned bones may open this far."""
@@ -42,9 +43,15 @@ class Shown:
         for limb in limbs_of(body):
             joints = [joint for joint in (limb.upper, limb.lower, limb.end) if joint is not None]
             a, b = (unit(np.diff(places[:, joints], axis=1)) for places in (wanted, self.positions))
-            found[limb.upper] = float(
-                np.degrees(np.arccos(np.clip(np.sum(a * b, axis=2).min(), -1, 1)))
-            )
+            angles = np.arccos(np.clip(np.sum(a * b, axis=2).min(axis=1), -1, 1))
+            if limb.end is not None:
+                # Stretchy IK makes a limb no straighter than it rests.
+                rest, bends = (
+                    limb.bends(places[..., limb.upper, :], places[..., limb.end, :])
+                    for places in (body.figure.positions, wanted)
+                )
+                angles -= np.maximum(min(rest, _SLIGHT_BEND) - bends, 0) / 2
+            found[limb.upper] = float(np.degrees(angles.max()))
         return found
 
     def flipping(self) -> list[int]:

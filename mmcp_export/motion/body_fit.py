@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..anatomy.body import Body
+from ..anatomy.named_limbs import SIDES
+from ..anatomy.surfaces import sole_of, trunk_of
 from ..geometry.axes import UP
-from ..geometry.kinematics import Motion
+from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length
 from . import key_poses
 from .arms import hand_contacts_of, solved_arms
 from .contacts import FootContacts, belt_speed, contacts_of, floor_of
+from .curves import bridged, smoothed
 from .fingers import curled
 from .key_poses import KeyPoses
 from .legs import solved_legs
@@ -21,6 +24,8 @@ from .two_bone_ik import legs_of
 
 # In hip heights, and hip heights a second: a foot that misses its key pose by more must move.
 _SAME_SPOT, _SAME_SPEED = 0.15, 0.6
+# In seconds.
+_SETTLE = 0.4
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ def fit_to_body(
     belt = np.zeros(3) if pins or keys else belt_speed(source, motion, fps)
     travel = np.outer(np.arange(len(motion.root)), belt)
     motion = replace(motion, root=motion.root + travel)
+    if (lies := claims.get(source.roles["hips"])) is not None:
+        motion = _laid_down(retarget, motion, lies, fps)
     contacts, hover = contacts_of(source, motion, claims, fps, retarget.scale)
     if not may_slip:
         contacts = {side: replace(foot, slips=0 * foot.slips) for side, foot in contacts.items()}
@@ -69,6 +76,17 @@ def fit_to_body(
     step = belt * retarget.scale
     contacts = {side: replace(foot, slips=foot.slips - step) for side, foot in contacts.items()}
     return BodyFit(replace(fitted, root=fitted.root - travel * retarget.scale), contacts)
+
+
+def _laid_down(retarget: Retarget, motion: Motion, lies: Array, fps: float) -> Motion:
+    """A stout body that lies has its joints higher than a slim one. Its feet limit the way down."""
+    source, body, mapped = retarget.source, retarget.target, retarget.motion(motion)
+    gaps = trunk_of(body).lowest(mapped.rotations, joint_positions(body.figure, mapped))
+    posed = motion.rotations, joint_positions(source.figure, motion)
+    soles = [sole_of(source, side).skin.lowest(*posed) for side in SIDES]
+    room = np.maximum(np.min([gaps / retarget.scale, *soles], axis=0), 0)
+    drop = np.clip(bridged(room[:, None], lies, _SETTLE * fps, run_on=0)[:, 0], 0, room)
+    return replace(motion, root=motion.root - np.outer(smoothed(drop, _SETTLE * fps / 8), UP))
 
 
 def _free_to_reach(

@@ -19,6 +19,8 @@ _LOW, _STILL, _STILL_IF_CLAIMED = 0.12, 0.2, 0.35
 _MEANT_FLOOR, _LEVEL = 0.08, 0.028
 # In seconds: a foot that stops this long stands, however high it is.
 _STANDS = 0.15
+# In seconds: within this, a running foot has been on the ground.
+_STRIDE = 0.8
 # In hip heights a second: a slower slip is the model's noise.
 _NOISE = 0.08
 # In hip heights: hips that stay within this go nowhere.
@@ -109,6 +111,12 @@ def _planted(steps: Array, heights: Array, claims: list[Array], fps: float) -> A
             span.start > 0 and found[[span.start - 1, min(span.stop, len(found) - 1)]].all()
         )
         found[span.start : span.stop] |= len(span) < 3 and is_between
+    for span in (span for span in runs(found) if len(span) < _STANDS * fps):
+        # A foot that is lower both before and after has only turned round in the air.
+        reach = round(_STRIDE * fps)
+        sides = heights[max(span.start - reach, 0) : span.start], heights[span.stop :][:reach]
+        lows = [side.min() for side in sides if len(side)]
+        found[span.start : span.stop] &= heights[span].min() < max(lows, default=np.inf) + _LEVEL
     return np.asarray(found)
 
 

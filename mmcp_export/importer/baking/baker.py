@@ -173,7 +173,10 @@ class Baker:
         torn = np.flatnonzero(shown.openings.max(axis=0) > checking.TORN).tolist()
         moved = shown.fitted.owned | self._loose
         failing += [joint for joint in (*torn, *shown.flipping()) if joint in moved]
-        return failing + shown.wrenched()
+        failing += shown.wrenched()
+        # Half a limb cannot be forced, since the rig's own half may depend on it.
+        tops = {j: top for top, joints in limbs.items() for j in joints if j not in body.details}
+        return [tops.get(joint, joint) for joint in failing]
 
     def _releasing(self, failing: list[int]) -> list[Channel]:
         """Keys that free the controls of these parts, so that the rig itself can stay on."""

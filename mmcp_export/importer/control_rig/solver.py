@@ -40,7 +40,8 @@ def hinged(body: Body, motion: Motion) -> Motion:
         first, second = body.long_bones(limb.side, limb.parts)
         own = np.cross(unit(first), unit(second))
         sound = length(own) > _SHOWS_HINGE and unit(own) @ limb.usual_hinge > 0
-        own, hinges = unit(own) if sound else limb.usual_hinge, limb.hinges(motion, places)
+        own = unit(own) if sound else limb.usual_hinge
+        hinges = _one_way(limb.hinges(motion, places), motion.rotations[:, limb.upper])
         stop = limb.lower if limb.end is None else body.tree.parents[limb.end]
         for top, last, rest in (
             (limb.upper, body.tree.parents[limb.lower], first),
@@ -53,6 +54,14 @@ def hinged(body: Body, motion: Motion) -> Motion:
                 rotations.about(axis, roll)[:, None], turns[:, joints]
             )
     return replace(motion, rotations=turns)
+
+
+def _one_way(hinges: Array, upper: Array) -> Array:
+    """A joint that passes through straight and bends backwards keeps its hinge."""
+    own = rotations.rotate(rotations.inverse(upper), hinges)
+    flips = np.sum(own[1:] * own[:-1], axis=1) < -0.5
+    signs = np.cumprod([1, *np.where(flips, -1, 1)])
+    return np.asarray(hinges * (signs if signs.sum() >= 0 else -signs)[:, None])
 
 
 def _rigid(matrices: Array) -> Array:

@@ -118,6 +118,9 @@ def between(curve: FCurve, first: int, last: int, stretch: float, open_end: str 
 
 
 def _sampled(curve: FCurve, first: int, last: int, stretch: float) -> Array:
+    if is_plain(curve) and len(points := curve.keyframe_points) == 1:
+        ends = sorted({first, last})
+        return np.concatenate([single(frame / stretch, points[0].co.y) for frame in ends])
     times = np.arange(first, last + 1) / stretch
     values = np.array([[curve.evaluate(time)] for time in times.tolist()])
     if first == last:
