@@ -6,13 +6,13 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from ..findings import error, refusal
+from ..protocol import temporary_files
 from ..protocol.processes import child_command, child_environment
 from . import worker
 from .inputs import Source
@@ -30,7 +30,7 @@ def run_all(
     if "bpy" not in sys.modules and importlib.util.find_spec("bpy") is None:
         raise ModuleNotFoundError(name="bpy")
     waiting = iter(sources)
-    with tempfile.TemporaryDirectory(prefix="mmcp-", ignore_cleanup_errors=True) as folder:
+    with temporary_files.folder() as folder:
         Path(folder, worker.ORDER).write_bytes(pickle.dumps(options))
         workers = [_Worker(Path(folder, str(n)), options) for n in range(options.jobs)]
         try:

@@ -94,6 +94,9 @@ def save(path: Path) -> list[Finding]:
             raise cannot_write(path, _cause(str(problem))) from None
         finally:
             Path(f"{temporary}@").unlink(missing_ok=True)
+        if not shutil.disk_usage(temporary.parent).free:
+            # Blender does not notice when a compressed file is cut short.
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         if path.is_file():
             with replacing(backup := Path(f"{os.path.realpath(path)}1")) as copy:
                 shutil.copy2(path, copy)
@@ -105,4 +108,6 @@ def _cause(said: str) -> OSError:
     """Blender's words name its own temporary file, and hold the system's."""
     known = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EACCES, errno.EROFS)
     code = next((code for code in known if os.strerror(code) in said), 0)
+    if os.strerror(errno.ENOENT) in said:  # It could not write, and then missed its own file.
+        code = errno.ENOSPC
     return OSError(code, os.strerror(code) if code else said.strip().removeprefix("Error: "))

@@ -11,6 +11,7 @@ from urllib.parse import quote, unquote
 import bpy
 
 from ..findings import Refusal, refusal
+from ..protocol import temporary_files
 from ..protocol.files import cannot_read, cannot_write
 from ..protocol.gltf_data import DAMAGE, split_glb
 from ..protocol.json_input import decode_text
@@ -155,7 +156,7 @@ def _import(document: JsonObject, binary: bytes) -> None:
     head = b"glTF" + struct.pack("<III", 2, 20 + len(text) + len(binary), len(text)) + b"JSON"
     operators: Any = bpy.ops
     try:
-        with tempfile.TemporaryDirectory() as folder:
+        with temporary_files.folder() as folder:
             (copy := Path(folder, "copy.glb")).write_bytes(head + text + binary)
             if "FINISHED" not in operators.import_scene.gltf(filepath=str(copy), loglevel=50):
                 raise RuntimeError("the importer gave up")

@@ -5,7 +5,6 @@ import os
 import pickle
 import re
 import subprocess
-import tempfile
 import time
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from bpy.types import Action, Object
 
 from ..findings import Refusal, listed, refusal
 from ..formats import opening
+from ..protocol import temporary_files
 from ..protocol.answer import Answer
 from ..protocol.file_names import unicode_name
 from ..protocol.processes import child_command, child_environment
@@ -32,8 +32,7 @@ _NAMELESS = re.compile(r"(mixamo\.com|take|animation|anim|scene|action|unreal ta
 
 def clips_in(path: Path, wanted: str) -> Steps[list[Answer]]:
     """Each, or the one that is `wanted` by name."""
-    with tempfile.TemporaryDirectory(prefix="mmcp-", ignore_cleanup_errors=True) as name:
-        folder = Path(name)
+    with temporary_files.folder() as folder:
         (folder / "order").write_text(json.dumps([str(path.absolute()), wanted]))
         with (folder / "log").open("wb") as log:
             process = subprocess.Popen(
@@ -41,7 +40,7 @@ def clips_in(path: Path, wanted: str) -> Steps[list[Answer]]:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=child_environment({**os.environ, "TMPDIR": name}),
+                env=child_environment({**os.environ, "TMPDIR": str(folder)}),
             )
         deadline = time.monotonic() + _TIMEOUT
         try:

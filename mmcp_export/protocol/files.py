@@ -2,7 +2,6 @@
 
 import errno
 import os
-import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..findings import Refusal, refusal
+from . import temporary_files
 
 _CURES = {
     errno.ENOSPC: "Free some space on the disk.",
@@ -25,7 +25,7 @@ _CURES = {
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that takes the place of `path` if the block ends well."""
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".mmcp-{secrets.token_hex(6)}.tmp")
+    temporary = temporary_files.file_beside(target)
     try:
         if target.exists() and not target.is_file():
             raise OSError(errno.EINVAL, "it is not a regular file")

@@ -2,17 +2,23 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import bpy
 import pytest
 
+from mmcp_export.findings import Refusal
+from mmcp_export.formats import blend
+from mmcp_export.protocol import files
+
 from ..support import rigs
 from ..support.batches import batch, put
-from ..support.running import COMMAND, ENVIRONMENT, command, load, run
+from ..support.running import COMMAND, ENVIRONMENT, ROOT, command, load, run
 
 pytestmark = pytest.mark.usefixtures("in_a_folder")
 
@@ -139,3 +145,29 @@ def test_a_hang_up_writes_the_report():
             time.sleep(0.01)
         process.send_signal(signal.SIGHUP)
     assert (process.returncode, load("r.json")["summary"]["not-run"] > 0) == (130, True)
+
+
+def test_what_a_killed_run_left_is_cleared_and_a_running_ones_is_not(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    source = (
+        "import os, pathlib, sys; from mmcp_export.protocol import temporary_files as t\n"
+        "with t.folder(): t.file_beside(pathlib.Path(sys.argv[1])).touch(); os._exit(9)"
+    )
+    subprocess.run([sys.executable, "-c", source, tmp_path / "a.json"], cwd=ROOT, check=False)
+    assert len(list(tmp_path.iterdir())) == 2
+    (tmp_path / "mmcp-notes.tmp").touch()
+    with files.replacing(tmp_path / "b.json") as temporary:
+        temporary.touch()
+        files.write_text(tmp_path / "a.json", "{}")
+    assert {path.name for path in tmp_path.iterdir()} == {"a.json", "b.json", "mmcp-notes.tmp"}
+
+
+def test_a_blend_that_does_not_fit_is_told_so(hero, tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        with pytest.raises(Refusal, match="Free some space"):
+            blend.save(tmp_path / "a.blend")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(tmp_path.iterdir()) == []
