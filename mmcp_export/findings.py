@@ -15,7 +15,7 @@ CURING_SETTINGS = frozenset(
         *("rest_frame", "frames", "action", "path", "key_poses", "key_frames", "pins", "ground"),
         *("model", "capabilities", "leaders", "allow_scripts", "plant_feet", "poses_on_path"),
         *("token", "online", "allow_http", "timeout", "root_motion", "follow_parent", "arm_space"),
-        "loop",
+        *("loop", "sign_in"),
     }
 )
 _NAMED = re.compile(r"{(\w+)}")

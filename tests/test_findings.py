@@ -20,7 +20,7 @@ def test_a_cure_is_a_flag_in_the_terminal_and_a_label_in_the_window():
     assert with_labels(found).cure == "Use Bones: Body, or Rest Frame."
 
 
-@pytest.mark.parametrize("setting", sorted(CURING_SETTINGS - {"token", "online"}))
+@pytest.mark.parametrize("setting", sorted(CURING_SETTINGS - {"token", "sign_in", "online"}))
 def test_every_setting_has_a_real_flag_and_a_label(setting, capsys):
     found = warning("a", "B.", f"{{{setting}}}")
     run("export", "--help"), run("import", "--help")

@@ -5,7 +5,11 @@ import shlex
 from ..findings import Finding
 
 _FLAGS = {"roles": "role", "leaders": "map"}
-_NOT_OURS = {"token": "the variable MMCP_TOKEN", "online": "Blender's --online-mode"}
+_NOT_OURS = {
+    "token": "the variable MMCP_TOKEN",
+    "sign_in": "the variables MMCP_EMAIL and MMCP_PASSWORD",
+    "online": "Blender's --online-mode",
+}
 _PLACEHOLDERS = {"scale": "F", "height": "METRES", "rest_frame": "N", "action": "NAME"}
 _SWITCHED_OFF = {"key_poses": "none", "pins": "", "ground": ""}
 

@@ -23,7 +23,7 @@ def _run(argv: Sequence[str], online: bool) -> int:
         args = arguments.parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    args.online = online
+    args.online, args.words = online, list(map(str, argv))
     try:
         with _stopping_cleanly():
             # Loaded by name, so that a command that does not need Blender does not start it.

@@ -1,18 +1,18 @@
 """`mmcp-export generate`: export, send and import in one command."""
 
 import json
+import shlex
 from argparse import Namespace
-from contextlib import closing
 from dataclasses import replace
 
 import bpy
 
 from ..batch.report import VERSION, Item, Result, report_entry, summary_of
 from ..batch.scene_requests import rigs_to_animate
-from ..findings import Finding, Refusal, failed, refusal
+from ..findings import Finding, Refusal, failed, info, refusal
 from ..formats import blend
 from ..generation import delivery
-from ..generation.exchange import Exchange
+from ..generation.exchange import Exchange, WaitingJob, grouped
 from ..generation.pending import PendingRequest, pending_request
 from ..protocol.files import check_writable, write_text
 from ..scene import armature, current
@@ -68,8 +68,12 @@ def _generate(args: Namespace, requests: list[PendingRequest], findings: list[Fi
         for pending in requests
         if not failed([*findings, *pending.findings], strict=args.strict)
     ]
-    with closing(Exchange(server, overrides["capabilities"], sound)) as exchange:
+    exchange = Exchange(server, list(grouped(sound, overrides["capabilities"])), args.job)
+    try:
         exchange.wait()
+    finally:
+        exchange.close()
+        terminal.tell("", (_how_to_pick_up(job, args, len(sound)) for job in exchange.waiting))
     with terminal.silenced():
         with keeping_new_takes(args.keep, findings):
             for pending, reply in exchange.replies:
@@ -83,3 +87,12 @@ def _generate(args: Namespace, requests: list[PendingRequest], findings: list[Fi
             landed = ((pending, reply) for pending, reply in exchange.replies if pending.landed)
             findings += (delivery.save(*pair, args.output.parent) for pair in landed)
             raise
+
+
+def _how_to_pick_up(job: WaitingJob, args: Namespace, characters: int) -> Finding:
+    """Of an option that is given twice, the last counts."""
+    words = [*args.words, "--job", job.path]
+    if len(job.requests) == 1 < characters:
+        words += ["--armature", job.requests[0].name]
+    cure = f"To pick it up again: mmcp-export {shlex.join(words)}"
+    return info("job-waiting", "The server has accepted the job.", cure)

@@ -28,8 +28,9 @@ def _timeout(parser: _ActionsContainer, summary: str) -> None:
 
 
 def _server(parser: ArgumentParser) -> None:
-    summary = "a token is read from MMCP_TOKEN"
+    summary = "it gets MMCP_TOKEN, or a sign-in with MMCP_EMAIL and MMCP_PASSWORD"
     parser.add_argument("--server", required=True, metavar="URL", help=summary)
+    parser.add_argument("--job", metavar="PATH", help="pick up a job that the server has accepted")
 
 
 def _output(parser: ArgumentParser, summary: str) -> None:
@@ -199,7 +200,6 @@ def for_send(parser: ArgumentParser) -> None:
     add("request", metavar="REQUEST", help="a request or batch body, or - for standard input")
     _server(parser)
     _output(parser, "the .gltf file for the answer")
-    add("--job", metavar="PATH", help="pick up a job that the server has accepted")
     _timeout(parser, "for the whole command")
     _allow_http(parser)
 

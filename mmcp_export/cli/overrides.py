@@ -1,15 +1,16 @@
 """The settings that a command line changes."""
 
+import os
 from argparse import Namespace
 from dataclasses import fields
 from typing import Any
 
 from ..character.settings import Block, Settings
-from ..findings import Refusal
-from ..protocol.addresses import is_address
+from ..findings import Refusal, warning
+from ..protocol.addresses import EMAIL_VARIABLE, PASSWORD_VARIABLE, is_address
 from ..protocol.capabilities import parse_capabilities
 from ..protocol.json_input import read_json
-from ..protocol.server import Server
+from ..protocol.server import Server, waited_for
 from . import terminal
 
 # An option sets the setting of its name. These two name other things: a source, and a switch.
@@ -70,6 +71,13 @@ def _block(given: dict[str, Any]) -> Block | None:
 def server_of(args: Namespace, address: str) -> Server:
     server = Server(address, args.timeout, allow_http=args.allow_http, online=args.online)
     terminal.tell("", server.findings())
+    email, password = os.environ.get(EMAIL_VARIABLE, ""), os.environ.get(PASSWORD_VARIABLE, "")
+    if email and password and not server.token:
+        if server.is_private:
+            waited_for(server.signing_in(email.strip(), password, if_it_can=True))
+        else:
+            message = "The password is not sent, since plain http would show it to the network."
+            terminal.tell("", [warning("token-withheld", message, "Use https.")])
     return server
 
 

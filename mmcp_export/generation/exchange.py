@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import dataclass
 from typing import Any
 
 from ..findings import Refusal, info
@@ -17,13 +18,23 @@ from .pending import PendingRequest
 _POLL_SECONDS = 0.01
 
 
+@dataclass(frozen=True)
+class WaitingJob:
+    """One that the server has accepted, and whose answer we have not got."""
+
+    path: str
+    requests: list[PendingRequest]
+
+
 class Exchange:
     """One call is under way at a time, since a server generates one thing at a time."""
 
     def __init__(
-        self, server: Server, capabilities: Capabilities, requests: list[PendingRequest]
+        self, server: Server, groups: list[list[PendingRequest]], job: str | None = None
     ) -> None:
-        self.server, self._groups = server, list(_grouped(requests, capabilities))
+        """Each group is one call. The server has the first as `job` already, if that is given."""
+        self.server, self._groups, self._job = server, list(groups), job
+        self.waiting: list[WaitingJob] = []
         self._call: Call | None = None
         self.replies: list[tuple[PendingRequest, Any]] = []
         """Each with a sound answer or a `Refusal`, until it is taken from here."""
@@ -36,11 +47,8 @@ class Exchange:
     def advance(self) -> bool:
         """Take in what has arrived, and send what is next. Returns whether all is over."""
         self._collect()
-        while self._groups and not self._call:
-            try:
-                self._call = Call(self.server, _body(self._groups[0]))
-            except Refusal as refused:
-                self.replies += [(pending, refused) for pending in self._groups.pop(0)]
+        if self._groups and not self._call:
+            self._call, self._job = Call(self.server, _body(self._groups[0]), self._job), None
         return not self._groups
 
     def wait(self) -> None:
@@ -52,6 +60,8 @@ class Exchange:
         self._collect()
         if self._call:
             self._call.close()
+            if self._call.job:
+                self.waiting.append(WaitingJob(self._call.job, self._groups[0]))
         self._call, self._groups = None, []
 
     def _collect(self) -> None:
@@ -62,9 +72,12 @@ class Exchange:
             try:
                 replies = answers_in(call.wait(), _body(group), self.server)
             except Refusal as refused:
-                message = f"The server has accepted the job as {call.job}, and may finish it."
-                waiting = [info("job-waiting", message)] if call.job and call.unfinished else []
-                replies = [Refusal(*refused.findings, *waiting)] * len(group)
+                found = list(refused.findings)
+                if call.job and call.unfinished:
+                    self.waiting.append(WaitingJob(call.job, group))
+                    message = f"The server has accepted the job as {call.job}, and may finish it."
+                    found.append(info("job-waiting", message))
+                replies = [Refusal(*found)] * len(group)
         self.replies += zip(group, replies, strict=True)
 
 
@@ -72,7 +85,7 @@ def _body(group: list[PendingRequest]) -> Any:
     return batch_of([pending.request for pending in group]) if group[1:] else group[0].request
 
 
-def _grouped(
+def grouped(
     requests: list[PendingRequest], capabilities: Capabilities
 ) -> Iterator[list[PendingRequest]]:
     limits = batch_limits(capabilities)

@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 
 from ..findings import refusal
 
-TOKEN_VARIABLE = "MMCP_TOKEN"
+HOSTED = "https://api.animatica.ai/mmcp"
+TOKEN_VARIABLE, EMAIL_VARIABLE, PASSWORD_VARIABLE = "MMCP_TOKEN", "MMCP_EMAIL", "MMCP_PASSWORD"
 _HOST_AND_PORT = re.compile(
     r"(\[[0-9a-f:]+\]|[\w.-]+):\d{1,5}(/.*)?|localhost(/.*)?", re.IGNORECASE
 )
@@ -35,6 +36,12 @@ def base_of(address: str) -> str:
         message = "A server's address is a host, perhaps with a port, and no password or query."
         raise refusal("bad-address", message, f"A token goes in {TOKEN_VARIABLE}.")
     return address.rstrip("/").removesuffix("/capabilities").removesuffix("/generate")
+
+
+def origin_of(address: str) -> str:
+    """The scheme, host and port of an address as `base_of` gives it."""
+    parts = urlsplit(address)
+    return f"{parts.scheme}://{parts.netloc}".lower()
 
 
 def is_local(address: str) -> bool:

@@ -2,22 +2,22 @@
 
 This file is run as a script, and imports nothing of ours. Here we may guard urllib's global opener,
 and a server that never finishes can be cut off. The one argument is a folder that holds `order`;
-`job` and `result` are written there. The token comes in the environment.
+`job` and `result` are written there. Secrets come on standard input, and the tokens of a sign-in
+leave on standard output, so that no file holds them.
 """
 
 import faulthandler
 import json
-import os
 import sys
 import time
 import urllib.request
-import uuid
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
+from http.client import HTTPException
 from io import BytesIO
 from pathlib import Path
 from typing import Any
-from urllib.error import URLError
+from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
 RETRIES = 3
@@ -32,8 +32,9 @@ class _Guard(urllib.request.BaseHandler):
 
     handler_order = 100
 
-    def __init__(self, order: dict[str, Any], folder: Path) -> None:
-        self.order, self.folder = order, folder
+    def __init__(self, order: dict[str, Any], folder: Path, token: str) -> None:
+        self.order, self.folder, self.token = order, folder, token
+        self.was_let_in, self.key_is_declined = False, False
         self.job: str | None = order["job"]
         self.fields: Any = None
 
@@ -41,11 +42,14 @@ class _Guard(urllib.request.BaseHandler):
         own = _origin(request.full_url) == _origin(self.order["address"])
         if not own and self.order["local_only"]:
             raise URLError("it redirects elsewhere, and online access is off")
-        if own and (token := os.environ.get("MMCP_TOKEN")):
-            request.add_unredirected_header("Authorization", f"Bearer {token}")
+        if own and self.token:
+            request.add_unredirected_header("Authorization", f"Bearer {self.token}")
         return request
 
     def http_response(self, request: urllib.request.Request, response: Any) -> Any:
+        self.was_let_in |= response.status < 300
+        status = response.headers.get("Idempotency-Status", "")
+        self.key_is_declined |= status.strip().lower() == "declined"
         if wait := response.headers.get("Retry-After"):
             del response.headers["Retry-After"]
             with suppress(ValueError, TypeError):
@@ -62,6 +66,11 @@ class _Guard(urllib.request.BaseHandler):
         return response
 
     https_request, https_response = http_request, http_response
+
+
+class _NoRedirect(urllib.request.HTTPRedirectHandler):
+    def redirect_request(self, *_: Any) -> None:
+        return None
 
 
 def _origin(url: str) -> tuple[str, str | None, int]:
@@ -83,7 +92,8 @@ def _write(path: Path, value: Any) -> None:
 def _ask(client: Any, guard: _Guard) -> dict[str, Any]:
     """A job that was accepted is asked for until the deadline, and never started again."""
     order, tries = guard.order, 0
-    address, key = order["address"], {"Idempotency-Key": str(uuid.uuid4())}
+    address = order["address"]
+    headers = {"Idempotency-Key": order["key"], "Content-Type": "application/json; charset=utf-8"}
     while True:
         left = max(order["deadline"] - time.time(), 0.01)
         try:
@@ -91,7 +101,7 @@ def _ask(client: Any, guard: _Guard) -> dict[str, Any]:
                 return {"value": client.get_capabilities(address, timeout=left, use_cache=False)}
             if guard.job:
                 return {"value": client.poll_job(address, guard.job, retry_after=0, timeout=left)}
-            return {"value": client.generate(address, order["body"], timeout=left, headers=key)}
+            return {"value": client.generate(address, order["body"], left, headers=headers)}
         except client.MmcpError as problem:
             details = {"fields": guard.fields, **problem.details}
             failure = {"code": problem.code, "message": str(problem), "details": details}
@@ -107,24 +117,52 @@ def _ask(client: Any, guard: _Guard) -> dict[str, Any]:
             )
         else:
             again = tries < RETRIES and status in (_PASSING if order["body"] is None else _BUSY)
+            again &= not guard.key_is_declined
+        again &= failure["code"] != "quota_exceeded"
         if not again or time.time() + wait >= order["deadline"]:
-            return {
-                "error": failure,
-                "unfinished": again or (failure["code"] == "timeout" and not status),
-            }
+            unfinished = again or status == 401 or (failure["code"] == "timeout" and not status)
+            return {"error": failure, "unfinished": unfinished, "was_let_in": guard.was_let_in}
         time.sleep(max(wait, 0))
         tries = min(tries + 1, 10)
 
 
-def main(folder: Path) -> None:
-    from motionmcp import client
+def _sign_in(opener: Any, order: dict[str, Any], secrets: dict[str, str]) -> dict[str, Any]:
+    """Signing in is not part of the protocol, so the client cannot do it."""
+    headers = {"Content-Type": "application/json; charset=utf-8"}
+    request = urllib.request.Request(order["address"], json.dumps(secrets).encode(), headers)
+    failure: dict[str, Any]
+    try:
+        with opener.open(request, timeout=max(order["deadline"] - time.time(), 0.01)) as response:
+            reply = json.loads(response.read(_MOST_OF_AN_ERROR))
+        tokens = [reply["access_token"], reply.get("refresh_token") or ""]
+        if not tokens[0] or not all(t.isascii() and t.isprintable() for t in tokens):
+            raise ValueError
+        print(json.dumps(tokens), flush=True)
+        return {"value": str(reply.get("tier") or "")[:40]}
+    except HTTPError as problem:
+        # What the server says is left out, since it may repeat what it was sent.
+        failure = {"code": "sign_in_failed", "message": "", "details": {"status": problem.code}}
+    except OSError as problem:
+        failure = {"code": "connection_failed", "message": str(getattr(problem, "reason", problem))}
+    except (ValueError, LookupError, TypeError, AttributeError, HTTPException):
+        failure = {"code": "bad_response", "message": "The reply to the sign-in has no token"}
+    return {"error": failure, "unfinished": False, "was_let_in": False}
 
+
+def main(folder: Path) -> None:
     order = json.loads((folder / "order").read_text())
     # If whoever waits for us has been killed, this ends us soon after the deadline.
     faulthandler.dump_traceback_later(max(order["deadline"] - time.time(), 0) + 5, exit=True)
-    guard = _Guard(order, folder)
-    # A proxy would be shown the token of a plain request to this computer.
+    secrets = json.loads(sys.stdin.read())
+    # A proxy would be shown the secrets of a plain request to this computer.
     proxies = urllib.request.ProxyHandler({} if order["local"] else None)
+    if order["signs_in"]:
+        opener = urllib.request.build_opener(_NoRedirect, proxies)
+        _write(folder / "result", _sign_in(opener, order, secrets))
+        return
+    from motionmcp import client
+
+    guard = _Guard(order, folder, secrets["token"])
     urllib.request.install_opener(urllib.request.build_opener(guard, proxies))
     _write(folder / "result", _ask(client, guard))
 

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from .addresses import PASSWORD_VARIABLE, TOKEN_VARIABLE
+
 _PACKAGE = __name__.rsplit(".", 2)[0]
 _HOME = Path(__file__).resolve().parents[2]
 # Blender's own shutdown can hang, and a child has nothing to save.
@@ -38,8 +40,17 @@ def child_command(module: str, folder: Path, *, threads: int = 1) -> list[str]:
     return [application, *options, "--python-expr", source, "--", str(folder)]
 
 
+def inherited(environment: Mapping[str, str]) -> dict[str, str]:
+    """Less secrets, and less the home of another Python, which Blender itself has ignored."""
+    dropped = {TOKEN_VARIABLE, PASSWORD_VARIABLE}
+    if os.path.realpath(environment.get("PYTHONHOME", "")) != os.path.realpath(sys.base_prefix):
+        dropped.add("PYTHONHOME")
+    return {name: value for name, value in environment.items() if name not in dropped}
+
+
 def child_environment(environment: Mapping[str, str]) -> dict[str, str]:
     """`environment`, with the way to this package."""
+    environment = inherited(environment)
     if _PACKAGE.startswith("bl_ext."):
         return {**environment, "MMCP_REPOSITORY": str(_HOME)}
     if "bpy" in sys.modules and sys.modules["bpy"].app.binary_path:

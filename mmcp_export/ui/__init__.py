@@ -18,6 +18,7 @@ from .operators import (
     importing,
     models,
     reviewing,
+    signing_in,
 )
 from .overlays import ghosts, timeline, viewport
 
@@ -28,6 +29,7 @@ _CLASSES: tuple[Any, ...] = (
     *exporting.CLASSES,
     *importing.CLASSES,
     *generating.CLASSES,
+    *signing_in.CLASSES,
     *reviewing.CLASSES,
     *checking.CLASSES,
     *editing.CLASSES,
@@ -85,6 +87,7 @@ def unregister() -> None:
         return
     jobs.stop_all()
     sliced_work.stop_all()
+    preferences.sign_out()
     ghosts.forget()
     results.forget()
     bpy.utils.unregister_cli_command(_commands.pop())

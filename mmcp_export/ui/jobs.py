@@ -15,7 +15,7 @@ from ..character.stored_settings import stored_capabilities
 from ..export.pipeline import Outcome
 from ..findings import Finding, Refusal, info
 from ..generation import delivery
-from ..generation.exchange import Exchange
+from ..generation.exchange import Exchange, WaitingJob, grouped
 from ..generation.pending import PendingRequest, pending_request
 from ..protocol.capabilities import Capabilities, parse_capabilities
 from ..protocol.server import Call
@@ -28,9 +28,12 @@ from .labels import with_labels
 from .sliced_work import Work
 
 _TICK = 0.05
+_OF_THE_WAIT = ("server-error", "timeout", "job-waiting")
 running: list["Job"] = []
 saved: list[Finding] = []
 """Where the answers are that could not land. They outlast the file."""
+waiting: list[tuple[str, WaitingJob]] = []
+"""The jobs that can be picked up again, each with its server's address."""
 
 
 def answers_folder() -> Path:
@@ -137,6 +140,23 @@ class Fetch(Job):
         _undo_step("Fetch")
 
 
+class SignIn(Job):
+    def __init__(self, address: str, rigs: list[Object], email: str, password: str) -> None:
+        super().__init__(address, rigs)
+        self._signing_in = self.server.signing_in(email, password)
+
+    def steps(self) -> Iterator[str]:
+        with closing(self._signing_in):
+            for _ in self._signing_in:
+                yield "Signing in"
+        self.succeeded = True
+        # The models differ from one account to another.
+        preferences.models.clear()
+        yield from self._fetch()
+        for findings in self.findings.values():
+            findings.append(info("signed-in", f"Signed in as {self.server.account.email}."))
+
+
 def fit_to(rig: Object, document: str) -> list[Finding]:
     stored, capabilities = settings_of(rig), stored_capabilities(document)
     assert capabilities
@@ -162,7 +182,9 @@ class Generation(Job):
         while not work.is_over:
             yield "Reading frames"
         if not work.cancelled:
-            yield from self._exchange(Exchange(self.server, capabilities, self._requests))
+            yield from self._exchange(
+                Exchange(self.server, list(grouped(self._requests, capabilities)))
+            )
 
     def _prepare(
         self, rig: Object, models: Capabilities, progress: Progress | None
@@ -190,6 +212,7 @@ class Generation(Job):
                     yield from self._land(exchange.replies)
         finally:
             exchange.close()
+            waiting.extend((self.address, job) for job in exchange.waiting)
             for pending, reply in exchange.replies:
                 _save(pending, reply)
 
@@ -212,6 +235,23 @@ class Generation(Job):
         for pending in requests:
             if rig := delivery.with_uid(bpy.data.objects, pending.rig):
                 session.previewer.remember(rig, pending.outcome)
+
+
+class PickUp(Generation):
+    """Ask for a waiting job's answer, without generating it again."""
+
+    def __init__(self, address: str, job: WaitingJob) -> None:
+        rigs = (delivery.with_uid(bpy.data.objects, pending.rig) for pending in job.requests)
+        super().__init__(address, list(filter(None, rigs)), None)
+        self._job = job
+
+    def steps(self) -> Iterator[str]:
+        waiting[:] = [entry for entry in waiting if entry[1] is not self._job]
+        for pending in self._job.requests:
+            pending.findings[:] = [f for f in pending.findings if f.code not in _OF_THE_WAIT]
+            if pending.rig in self.findings:
+                self.findings[pending.rig] = pending.findings
+        yield from self._exchange(Exchange(self.server, [self._job.requests], self._job.path))
 
 
 def _delivering(replies: list[tuple[PendingRequest, Any]]) -> Steps[list[Finding]]:

@@ -13,6 +13,8 @@ _ELSEWHERE = {
     "allow_scripts": "Auto Run Python Scripts in the Preferences",
     "capabilities": "Fetch under Model",
     "token": "Token under Model",
+    "sign_in": "Sign In",
+    "server": "Server",
     "online": "Allow Online Access in the Preferences",
     "allow_http": "Token over Plain HTTP in the Preferences",
     "timeout": "Timeout in the Preferences",

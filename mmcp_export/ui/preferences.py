@@ -1,4 +1,4 @@
-"""The server: its address, its token, and the models that it was found to have."""
+"""The server: its address, its tokens, and the models that it was found to have."""
 
 from typing import Any
 
@@ -6,9 +6,10 @@ import bpy
 from bpy.types import AddonPreferences, Context
 
 from ..character.stored_settings import stored_capabilities
-from ..findings import refusal
+from ..findings import Refusal, refusal
+from ..protocol import addresses
 from ..protocol.capabilities import Capabilities
-from ..protocol.server import DEFAULT_TIMEOUT, Server
+from ..protocol.server import DEFAULT_TIMEOUT, Account, Server
 from ..scene import current
 from ..scene.settings.declaring import declared, props
 from ..scene.settings.properties import Stored
@@ -17,6 +18,8 @@ from .widgets import layout_of
 ADDON = (__package__ or "").rpartition(".")[0]
 token = ""
 """It lives here alone, so that no file can get it."""
+accounts: dict[str, Account] = {}
+"""By origin, so that a changed address never gets another's tokens."""
 models: dict[str, str] = {}
 """Each server's capabilities as JSON, by its address as it was typed."""
 
@@ -56,12 +59,25 @@ def address() -> str:
     return str(getattr(own(), "server", "")).strip()
 
 
+def account_at(typed: str) -> Account:
+    try:
+        return accounts.setdefault(addresses.origin_of(addresses.base_of(typed)), Account())
+    except Refusal:
+        return Account()
+
+
+def sign_out() -> None:
+    for account in accounts.values():
+        account.sign_out()
+    models.clear()
+
+
 def server_at(typed: str) -> Server:
     if not typed:
         message = "Generate needs the address of an MMCP server."
         raise refusal("bad-address", message, "Type it in the sidebar, such as 127.0.0.1:8000.")
     seconds, plain = getattr(own(), "timeout", DEFAULT_TIMEOUT), getattr(own(), "allow_http", False)
-    return Server(typed, seconds, token, plain, bpy.app.online_access)
+    return Server(typed, seconds, token, plain, bpy.app.online_access, account_at(typed))
 
 
 def shown_document(stored: Stored) -> str:

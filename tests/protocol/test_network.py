@@ -4,7 +4,7 @@ import json
 import shlex
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -187,3 +187,42 @@ def test_field_errors_the_request_id_and_notes_are_shown(good, capsys):
     with scripted(good[0], noted) as (address, _):
         assert send(address) == 0
     assert "the prompt was shortened" in capsys.readouterr().err
+
+
+def test_a_post_whose_key_was_declined_is_not_repeated(good):
+    with scripted(good[0], (504, {}, {"Idempotency-Status": "declined"})) as (address, seen):
+        assert (send(address), len(seen)) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("reply", "line", "more"),
+    [
+        ((404, {}), "This is not an MMCP server.", "ends in /mmcp"),
+        ((200, "x" * 9000, {"Content-Type": "text/html"}), "This is not an MMCP server.", "html"),
+        ((500, {}), "The server failed.", "HTTP 500"),
+        (
+            (400, {"error": {"code": "version_unsupported"}}),
+            "The versions of MMCP differ.",
+            "upgrade",
+        ),
+        ((400, {"error": {"code": "odd", "message": "Odd " * 9000}}), "Odd Odd", "(odd, HTTP 400)"),
+        (lambda _: None, "The connection broke off.", "Try again"),
+        (None, "No server answers.", "refused"),
+    ],
+)
+def test_an_error_says_in_a_line_what_happened(reply, line, more):
+    with ExitStack() as stack, pytest.raises(Refusal) as refused:
+        address, _ = stack.enter_context(scripted(reply))
+        if reply is None:
+            stack.close()
+        Server(address).capabilities()
+    (finding,) = refused.value.findings
+    assert finding.message.startswith(line) and more in finding.cure
+    assert len(finding.sentence) < 400
+    assert not any(word in finding.sentence for word in ("body[", "_failed", "http_error", "Errno"))
+
+
+def test_the_home_of_another_python_does_not_kill_the_child(good, monkeypatch, tmp_path):
+    monkeypatch.setenv("PYTHONHOME", str(tmp_path))
+    with scripted(good[0]) as (address, _):
+        assert Server(address).capabilities() == good[0]

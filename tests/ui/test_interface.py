@@ -62,7 +62,18 @@ def test_a_collection_exporter(hero, export, tmp_path):
 
 
 # Generate and Fetch push their undo step when the answer lands.
-NO_EDIT = ("check", "copy", "explain_role", "details", "work", "save_request", "export_scene.mmcp")
+NO_EDIT = (
+    "check",
+    "copy",
+    "explain_role",
+    "details",
+    "work",
+    "save_request",
+    "pick_up",
+    "sign_in",
+    "sign_out",
+    "export_scene.mmcp",
+)
 NO_EDIT += ("generate", "fetch", "cancel")
 
 

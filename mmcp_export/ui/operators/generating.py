@@ -1,10 +1,12 @@
-"""Operators that ask the server: Generate, Fetch, and Cancel."""
+"""Operators that ask the server: Generate, Fetch, Pick Up and Cancel."""
 
 from collections.abc import Callable
 
+import bpy
 from bpy.types import Context, Object, Operator, OperatorProperties
 
 from ...findings import Refusal, refusal
+from ...generation import delivery
 from ...scene import current, followers
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import settings_of
@@ -25,11 +27,12 @@ def _is_free(operator: type[Operator], context: Context) -> bool:
     return True
 
 
-def _run(operator: Operator, rigs: list[Object], new_job: Callable[[], jobs.Job]) -> Status:
+def run_job(operator: Operator, rigs: list[Object], new_job: Callable[[], jobs.Job]) -> Status:
     try:
         job = new_job()
     except Refusal as refused:
-        results.remember(rigs[0], refused.findings)
+        for rig in rigs[:1]:
+            results.remember(rig, refused.findings)
         results.report(operator, refused.findings)
         return {"CANCELLED"}
     job.start()
@@ -70,7 +73,9 @@ class MMCP_OT_generate(Operator):
         rig, address = focus.active_rig(context), self.server.strip() or preferences.address()
         assert rig
         rigs = [rig] if self.part == "BLOCK" else characters_for(context, rig)
-        return _run(self, rigs, lambda: jobs.Generation(address, rigs, self._frames(context, rig)))
+        return run_job(
+            self, rigs, lambda: jobs.Generation(address, rigs, self._frames(context, rig))
+        )
 
     def _frames(self, context: Context, rig: Object) -> tuple[int, int] | None:
         scene, stored = current.scene(context), settings_of(rig)
@@ -111,7 +116,24 @@ class MMCP_OT_fetch(Operator):
     def execute(self, context: Context) -> Status:
         rig = focus.active_rig(context)
         assert rig
-        return _run(self, [rig], lambda: jobs.Fetch(preferences.address(), [rig]))
+        return run_job(self, [rig], lambda: jobs.Fetch(preferences.address(), [rig]))
+
+
+class MMCP_OT_pick_up(Operator):
+    """Get the answer of the job that the server has accepted, without generating it again"""
+
+    bl_idname = "mmcp.pick_up"
+    bl_label = "Pick Up"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        cls.poll_message_set("No job is waiting")
+        return bool(jobs.waiting) and _is_free(cls, context)
+
+    def execute(self, context: Context) -> Status:
+        address, job = jobs.waiting[-1]
+        rigs = (delivery.with_uid(bpy.data.objects, pending.rig) for pending in job.requests)
+        return run_job(self, list(filter(None, rigs)), lambda: jobs.PickUp(address, job))
 
 
 class MMCP_OT_cancel(Operator):
@@ -131,4 +153,4 @@ class MMCP_OT_cancel(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (MMCP_OT_generate, MMCP_OT_fetch, MMCP_OT_cancel)
+CLASSES = (MMCP_OT_generate, MMCP_OT_fetch, MMCP_OT_pick_up, MMCP_OT_cancel)

@@ -8,7 +8,8 @@ from ...character.frame_range import FrameRange, frame_range_of
 from ...character.going_on import going_on
 from ...character.root_readout import facing_words
 from ...export.preview import Glance
-from ...findings import Refusal
+from ...findings import Finding, Refusal
+from ...protocol.addresses import HOSTED
 from ...scene import current
 from ...scene.animation import unkeyed
 from ...scene.armature import data_of
@@ -157,12 +158,24 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
     """What is needed next, or else the length of the shot."""
     findings = results.findings_of(owner_of(stored)) or []
     error = findings[0] if findings and findings[0].severity == "error" else None
-    if (own := preferences.own()) and (
-        not preferences.address() or (error and error.code == "bad-address")
-    ):
-        row = layout.row()
-        row.alert = bool(error and error.code == "bad-address")
-        row.prop(own, "server", text="", icon="URL", placeholder="Server, as 127.0.0.1:8000")
+    is_astray = bool(error and (error.code == "bad-address" or "server" in error.use))
+    if (own := preferences.own()) and (is_astray or not preferences.address()):
+        row = layout.row(align=True)
+        field = row.row(align=True)
+        field.alert = is_astray
+        field.prop(own, "server", text="", placeholder="Own server")
+        if not preferences.address():
+            row.operator("mmcp.sign_in", text="Or Hosted").server = HOSTED
+        elif error:
+            dots = row.operator("mmcp.details", text="", icon="THREE_DOTS", emboss=False)
+            dots.text = with_labels(error).sentence
+    elif _must_sign_in(error):
+        details = with_labels(error).sentence if error else "The hosted service needs an account."
+        row = status_line(layout, "Signed out", "USER", details, alert=bool(error))
+        row.operator("mmcp.sign_in")
+    elif jobs.waiting and not jobs.running:
+        details = "The server has accepted a job, and may have finished it."
+        status_line(layout, "A job waits", "SORTTIME", details).operator("mmcp.pick_up")
     elif findings and findings[0].severity != "info":
         worded = with_labels(findings[0])
         status_line(
@@ -180,6 +193,13 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
             status_line(
                 layout, f"Frames {frame_range.start} to {frame_range.end}, {whole:.1f} s", "TIME"
             )
+
+
+def _must_sign_in(error: Finding | None) -> bool:
+    address = preferences.address()
+    if preferences.account_at(address).token:
+        return False
+    return "sign_in" in error.use if error else address == HOSTED and not preferences.token
 
 
 def seconds_of(stored: Stored, frame_range: FrameRange) -> tuple[float, float]:

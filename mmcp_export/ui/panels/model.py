@@ -2,6 +2,7 @@
 
 from bpy.types import Context, UILayout
 
+from ...findings import printable
 from ...protocol.request import DEFAULT_MODEL
 from ...scene import current, rates
 from ...scene.armature import data_of
@@ -22,7 +23,13 @@ class MMCP_PT_model(Section):
         layout.separator()
         if own := preferences.own():
             layout.prop(own, "server", placeholder="127.0.0.1:8000")
-        layout.prop(session.view(context), "token", placeholder="If it wants one")
+        if (account := preferences.account_at(preferences.address())).token:
+            row = layout.row()
+            row.label(text=printable(account.email), icon="USER", translate=False)
+            row.operator("mmcp.sign_out")
+        else:
+            layout.prop(session.view(context), "token", placeholder="If it wants one")
+            labelled(layout, "Account").operator("mmcp.sign_in")
         row = layout.row(align=True)
         row.operator("mmcp.fetch", icon="FILE_REFRESH")
         row.operator("mmcp.load_capabilities", text="Load", icon="FILEBROWSER")

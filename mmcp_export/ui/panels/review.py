@@ -1,5 +1,6 @@
 """What came of the last press of a button: takes, and findings."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..labels import label_of, with_labels
 from ..widgets import ICONS, Icon, layout_of, paragraph
 from .base import Section, number
 
+_LINK = re.compile(r"For more, see (https://([^\s/]+)\S*)")
 _MOST_FINDINGS = 30
 _USUAL_TOLERANCE = 0.01
 _NOUNS = {"error": "error", "warning": "warning", "info": "note"}
@@ -156,6 +158,8 @@ def _finding(layout: UILayout, context: Context, index: int, finding: Finding) -
         buttons.operator("mmcp.show_finding", text="", icon=icon, emboss=False).index = index
     if finding.code == "not-keyed":
         column.operator("mmcp.key_changes")
+    elif finding.code == "server-error" and (link := _LINK.match(finding.cure)):
+        column.operator("wm.url_open", text=link[2], icon="URL", translate=False).url = link[1]
     elif cure := cures.known(finding):
         label = label_of(*cure)
         text = label if cure[1] is True else f"Set {label}"
