@@ -81,10 +81,10 @@ def _channels(joint: Joint, bone: PoseBone, rows: Array) -> Iterator[keying.Chan
         if key.endswith("position"):
             places[:, axis] = rows[:, column]
         elif key.endswith("rotation"):
-            turn = rotations.about(
-                np.tile(np.eye(3)[axis], (len(rows), 1)), np.radians(rows[:, column])
-            )
-            turns, order = rotations.multiply(turns, turn), order + key[0].upper()
+            turn, halves = np.zeros((len(rows), 4)), np.radians(rows[:, column]) / 2
+            turn[:, axis], turn[:, 3] = np.sin(halves), np.cos(halves)
+            turns = rotations.multiply(turns, turn) if order else turn
+            order += key[0].upper()
     if any(key.endswith("position") for key in joint.channels):
         yield keying.Channel(
             bone.name, bone.path_from_id("location"), (places - joint.offset) @ axes

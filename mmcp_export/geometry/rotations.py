@@ -54,7 +54,13 @@ def rotate(quaternions: Array, vectors: Array) -> Array:
 
 
 def to_matrix(quaternions: Array) -> Array:
-    return np.swapaxes(rotate(quaternions[..., None, :], np.eye(3)), -1, -2)
+    x, y, z, w = _parts(quaternions)
+    rows = (
+        (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+        (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+        (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+    )
+    return np.stack([part for row in rows for part in row], axis=-1).reshape(*x.shape, 3, 3)
 
 
 def from_matrix(matrices: Array) -> Array:

@@ -25,7 +25,7 @@ from ..scene.evaluation.steps import Steps, as_part
 from ..scene.settings.properties import settings_of
 from . import preferences, results, session, sliced_work
 from .labels import with_labels
-from .sliced_work import Work
+from .sliced_work import Landing
 
 _TICK = 0.05
 _OF_THE_WAIT = ("server-error", "timeout", "job-waiting")
@@ -219,7 +219,7 @@ class Generation(Job):
     def _land(self, replies: list[tuple[PendingRequest, Any]]) -> Iterator[str]:
         """A reply leaves the list only once it is safe. One that Esc has stopped is saved."""
         requests = [pending for pending, _ in replies]
-        work = sliced_work.set_going(Work(_delivering(replies), lands=True))
+        work = sliced_work.set_going(Landing(_delivering(replies)))
         try:
             while not work.is_over:
                 yield "Landing"

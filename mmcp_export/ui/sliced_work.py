@@ -26,12 +26,27 @@ _SLICE = 0.08
 
 
 class Work:
-    """Its steps return what to report. If it `lands` takes, the scene may be watched meanwhile."""
+    """Tasks that read the scene."""
 
-    def __init__(self, own_steps: Steps[list[Finding]], *, lands: bool) -> None:
-        self._steps, self.lands = own_steps, lands
+    lands = False
+
+    def __init__(self, tasks: list[Task]) -> None:
+        self._steps = self._reading(tasks)
         self.reports: list[Finding] = []
-        self.share, self.is_over, self.cancelled = 0.0, False, False
+        self.share, self.is_over, self.cancelled, self._is_sliced = 0.0, False, False, True
+
+    def _reading(self, tasks: list[Task]) -> Steps[list[Finding]]:
+        reports = []
+        for number, task in enumerate(tasks):
+            slices = Slices()
+            while True:
+                slices.begin()
+                try:
+                    reports += task(slices if self._is_sliced else None)
+                    break
+                except Paused:
+                    yield (number + slices.share) / len(tasks)
+        return reports
 
     @property
     def doing(self) -> str:
@@ -40,10 +55,11 @@ class Work:
     def step(self) -> None:
         with steps.for_at_most(_SLICE), session.only_looking():
             self._advance()
-            while not (self.is_over or steps.is_time_up()):
+            while self.lands and not (self.is_over or steps.is_time_up()):
                 self._advance()
 
     def finish(self) -> None:
+        self._is_sliced = False
         while not self.is_over:
             self._advance()
 
@@ -64,27 +80,22 @@ class Work:
             self._steps.close()
 
 
+class Landing(Work):
+    """Steps that add takes, and return what to report. The scene may be watched meanwhile."""
+
+    lands = True
+
+    def __init__(self, own_steps: Steps[list[Finding]]) -> None:
+        super().__init__([])
+        self._steps = own_steps
+
+
 under_way: list[Work] = []
-
-
-def _reading(tasks: list[Task], *, sliced: bool) -> Steps[list[Finding]]:
-    reports = []
-    for number, task in enumerate(tasks):
-        slices = Slices()
-        while True:
-            slices.begin()
-            try:
-                reports += task(slices if sliced else None)
-                break
-            except Paused:
-                yield (number + slices.share) / len(tasks)
-    return reports
 
 
 def start(tasks: list[Task], *, sliced: bool) -> Work:
     """Work that is not over when this returns goes on by itself, and makes its own reports."""
-    sliced = sliced and not (bpy.app.background or under_way)
-    return set_going(Work(_reading(tasks, sliced=sliced), lands=False), sliced=sliced)
+    return set_going(Work(tasks), sliced=sliced)
 
 
 def set_going(work: Work, *, sliced: bool = True) -> Work:
@@ -127,7 +138,7 @@ class Working(Operator):
 
     def land(self, context: Context, own_steps: Steps[list[Finding]]) -> Status:
         """A script that calls the operator waits for the end."""
-        self._work = Work(own_steps, lands=True)
+        self._work: Work = Landing(own_steps)
         if _goes_on(self._work, sliced=self.options.is_invoke):
             return self._stay(context)
         return self._end(context)

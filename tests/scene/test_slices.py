@@ -19,6 +19,7 @@ def test_slices_give_the_same_request_and_read_no_frame_twice(scene, monkeypatch
     rigs.key(rig.mmcp.pins[0].target, "delta_location", {1: (0, 0, 0), 120: (0, 0, 0.1)})
     for block, action in zip(rig.mmcp.blocks, (None, rig.animation_data.action), strict=True):
         block.kind, block.action = "REFERENCE", action
+    rig.pose.bones["Head"].constraints.new("LIMIT_SCALE")  # So that its keys are not read in bulk.
     scene.frame_set(7)
     if in_the_scene:
         bpy.app.handlers.frame_change_post.append(lambda own, _: frames.append(own.frame_current))

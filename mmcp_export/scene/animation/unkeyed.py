@@ -12,7 +12,7 @@ from mathutils import Quaternion
 
 from ...findings import Finding, listed, warning
 from ...geometry.rotations import Array
-from .. import lookup
+from .. import current, lookup
 from ..takes import review
 from . import actions, keying
 from .animated_values import transforms_at
@@ -70,8 +70,9 @@ def finding_on(found: list[Change], rig: Object, scene: Scene) -> Finding:
     return warning("not-keyed", message, cure, bone=bone, frame=scene.frame_current)
 
 
-def key(found: list[Change], scene: Scene) -> None:
+def key(found: list[Change]) -> None:
     """On the current frame, in the user's own action."""
+    scene = current.scene()
     frame = scene.frame_current_final / actions.time_stretch(scene)
     for name in dict.fromkeys(change.owner for change in found):
         obj: Object = lookup.by_name(bpy.data.objects, name)

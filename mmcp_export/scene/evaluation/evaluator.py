@@ -16,12 +16,15 @@ from ...geometry.rotations import Array
 from .. import armature, lookup, temporary
 from ..animation import actions, clips
 from ..animation.animated_property import AnimatedProperty
-from . import scratch
+from . import bulk_keys, scratch
 from .slices import Slices, new_reading
 
 Progress = Callable[[float], None]
 _OUR_MODULES = __name__.rpartition(".scene.")[0] + "."
 _SIMULATIONS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
+_LEAST_IN_BULK = 12
+# As a share: the noise of single precision, down a long chain of bones.
+_AGREES = 2e-5
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,10 @@ class Evaluator:
     ) -> Samples:
         """The `bones` on each of `frames`, or on the first ones until `stop` says so."""
         sliced = progress if isinstance(progress, Slices) else None
+        if len(frames) >= _LEAST_IN_BULK and (samples := self._in_bulk(frames, bones)):
+            if progress and not sliced:
+                progress(1.0)
+            return samples
         read = (sliced.reading if sliced else new_reading)(len(frames), len(bones))
         if sliced:
             read.props = self._props_seen = read.props | self._props_seen
@@ -102,6 +109,25 @@ class Evaluator:
                 break
         pose = read.pose.reshape(len(frames), len(bones), 4, 4).swapaxes(2, 3)
         return Samples(read.world[: read.done], pose[: read.done])
+
+    def _in_bulk(self, frames: Sequence[float], bones: Sequence[int]) -> Samples | None:
+        """From the keys alone, if nothing else moves the rig, and Blender agrees on 3 frames."""
+        is_carried = self._instancers or self.rig.parent_type != "OBJECT"
+        if is_carried or self._moving or self.needs_the_scene or _may_move(self.rig.parent):
+            return None
+        if (curves := bulk_keys.own_curves(self.rig, self._home)) is None:
+            return None
+        rows, times = [0, len(frames) // 2, len(frames) - 1], np.array(frames, np.float32)
+        shown = self.sample([frames[row] for row in rows], bones)
+        with np.errstate(all="ignore"):
+            if not np.isfinite(shown.world).all():
+                return None
+            world = bulk_keys.worlds(self.rig, curves, times, shown.world[0])
+            pose = bulk_keys.poses(self.rig, self.bones, curves, times, bones)
+        pairs = (world[rows], shown.world), (pose[rows], shown.pose)
+        tolerance = _AGREES * max(self.bones.size, 1)
+        agrees = all(np.allclose(a, b, _AGREES, tolerance) for a, b in pairs)
+        return Samples(world, pose) if agrees else None
 
     def values(self, paths: Sequence[str], frames: Sequence[float]) -> list[Array]:
         """For each of the rig's properties, a row for each frame."""

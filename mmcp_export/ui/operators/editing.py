@@ -100,7 +100,7 @@ class MMCP_OT_key_changes(Edit):
 
     def edit(self, context: Context, stored: Stored) -> None:
         rig, scene = owner_of(stored), current.scene(context)
-        unkeyed.key(unkeyed_changes(rig, scene, stored_settings(rig)), scene)
+        unkeyed.key(unkeyed_changes(rig, scene, stored_settings(rig)))
         if review.playing_action(rig):
             self.report(
                 {"INFO"}, "Keyed in your own animation, which the take hides while it plays"
