@@ -21,6 +21,7 @@ from ..control_rig.probing import Probes
 from ..control_rig.solver import Solver, hinged
 from ..fitting import FittedMotion
 from . import extra_bones, holding, root_motion
+from .failures import failing_parts
 from .object_motion import ObjectMotion
 
 _MOST_PASSES = 6
@@ -28,8 +29,9 @@ _MOST_PASSES = 6
 _SETTLING_PASSES = 4
 # Another pass is not worth its time once limbs are within this many degrees.
 _GOOD_DEGREES = 2.4
-# A turn that is off by more counts as not followed.
-_MOST_TWIST = 10.0
+_FEW_FRAMES = 6
+_difficult_rigs: set[int] = set()
+"""The `session_uid` of each rig whose controls have failed on most frames of a take."""
 
 
 class Unmovable(Exception):
@@ -46,6 +48,21 @@ class Baked:
     findings: tuple[Finding, ...] = ()
 
 
+@dataclass(frozen=True)
+class _Job:
+    fitted: FittedMotion
+    carrier: ObjectMotion
+    track: Placement | None
+
+    def on_a_few_frames(self) -> "_Job":
+        fitted, track = self.fitted, self.track
+        rows = np.linspace(0, len(fitted.frames) - 1, _FEW_FRAMES).round().astype(int)
+        if track:
+            track = Placement(track.point[rows], np.asarray(track.heading)[rows])
+        fitted = replace(fitted, motion=fitted.motion.at(rows), frames=fitted.frames[rows])
+        return _Job(fitted, self.carrier.at(rows), track)
+
+
 class Baker:
     """It bakes one motion, which may have been moved in place since it was given here."""
 
@@ -60,6 +77,11 @@ class Baker:
         loose = extra_bones.loose_bones(character, rig_graph)
         self._loose = {j for j, bone in enumerate(character.bone_indices) if bone in loose}
         self.has_controls = any(map(rig_graph.is_ruled, rig_graph.behind(self._driven)))
+        self._measures = ["lift", "release", "force the part", "force all"]
+        if not self.has_controls:
+            del self._measures[1:]
+        self._forced: set[int] = set()
+        self._before_forcing: Shown | None = None
         self._released: list[Channel] = []
         self._lifted: list[Channel] = []
         """Keys that turn limits off while the pose is solved. The take does not get them."""
@@ -97,43 +119,64 @@ class Baker:
         self, fitted: FittedMotion, carrier: ObjectMotion, track: Placement | None
     ) -> Steps[Baked]:
         """After `probe`. The floor root follows `track`."""
-        self._fitted, self._carrier, self._track = fitted, carrier, track
+        whole = _Job(fitted, carrier, track)
         self._keyed = extra_bones.keyed_bones(self.character, fitted.owned, self.rig_graph)
-        result = yield from self._unforced()
-        if keys := self._lifting(self._failing(result.shown)):
-            self._lifted += keys
-            yield from self.probe()
-            result = yield from self._unforced()
-        if self.has_controls and (keys := self._releasing(self._failing(result.shown))):
-            self._released += keys
-            yield from self.probe()
-            result = yield from self._unforced()
-        result = yield from self._forced_where_failing(result)
+        rehearses = self.rig_graph.rig.session_uid in _difficult_rigs
+        while True:
+            # What a rig fails at all the time shows on a few frames, where it is cheap to try.
+            while rehearses and len(fitted.frames) > 2 * _FEW_FRAMES:
+                trial = yield from self._attempt(whole.on_a_few_frames())
+                rehearses = yield from self._remedy(trial.shown)
+            result = yield from self._attempt(whole)
+            if not (yield from self._remedy(result.shown)):
+                break
+            gaps = result.shown.gaps[:, self._role_joints].max(axis=1)
+            if rehearses := bool(np.median(gaps) > checking.OFF):
+                _difficult_rigs.add(self.rig_graph.rig.session_uid)
         self._require_movable(result.shown)
         return (yield from self._within_limits(result)) if self._lifted else result
+
+    def _attempt(self, job: _Job) -> Steps[Baked]:
+        self._fitted, self._carrier, self._track = job.fitted, job.carrier, job.track
+        if not self.has_controls:
+            return self._on_bones()
+        return self._on_controls(self._forced, self._before_forcing)
+
+    def _remedy(self, shown: Shown) -> Steps[bool]:
+        """Take the next measure for what fails, the mildest first. Returns whether there is one."""
+        failing = failing_parts(shown, self._loose)
+        while failing and self._measures:
+            measure = self._measures.pop(0)
+            if measure == "lift" and (keys := self._lifting(failing)):
+                self._lifted += keys
+            elif measure == "release" and (keys := self._releasing(failing)):
+                self._released += keys
+            elif measure in ("force the part", "force all"):
+                self._before_forcing = self._before_forcing or shown
+                self._forced = self._bones_below([0] if measure == "force all" else failing)
+                self._lifted = [key for key in self._lifted if not self._is_overruled(key)]
+                return True
+            else:
+                continue
+            yield from self.probe()
+            return True
+        return False
+
+    def _is_overruled(self, limit: Channel) -> bool:
+        """Whether the whole body is forced, so that the limit which this lifts has no say."""
+        bone = self.rig_graph.index[limit.group]
+        is_heard = bone in self._forced and not self.rig_graph.is_ruled(bone)
+        return self._forced.issuperset(self._driven) and not is_heard
 
     def check(self, channels: list[Channel]) -> Steps[Shown]:
         fitted, bones = self._fitted, self.character.bone_indices
         samples = yield from self.key_evaluator.evaluate(channels, fitted.frames, bones)
         return checking.as_shown(fitted, self._carrier.seen(samples.world), samples.pose)
 
-    def _unforced(self) -> Steps[Baked]:
-        return self._on_controls(set()) if self.has_controls else self._on_bones()
-
-    def _forced_where_failing(self, result: Baked) -> Steps[Baked]:
-        """First the parts that fail are keyed on their own bones, and then the whole body."""
-        unforced = result.shown
-        for whole in (False, True):
-            if not self.has_controls or not (failing := self._failing(result.shown)):
-                break
-            forced = self._bones_below([0] if whole else failing)
-            result = yield from self._on_controls(forced, unforced)
-        return result
-
     def _require_movable(self, shown: Shown) -> None:
         gap, joint = max((shown.worst([joint]), joint) for joint in self._role_joints)
         is_driven = any(map(self.rig_graph.is_driven, self.rig_graph.behind(self._driven)))
-        if gap > checking.OFF and is_driven and self._failing(shown):
+        if gap > checking.OFF and is_driven and failing_parts(shown, self._loose):
             name = self.character.bone_names[joint]
             raise Unmovable(f'keys leave "{name}" {distance_text(gap)} from its place')
 
@@ -154,29 +197,6 @@ class Baker:
         bones = self.rig_graph.behind(self._bones_below(failing) & set(self._driven))
         keys = constraint_overrides.lifted(self.rig_graph, bones)
         return [key for key in keys if all(key.path != done.path for done in self._lifted)]
-
-    def _failing(self, shown: Shown) -> list[int]:
-        """The tops of the parts of the body that do not follow."""
-        body, degrees = self.character.body, shown.limb_degrees()
-        limbs = {limb.upper: body.tree.below(limb.upper)[1:] for limb in limbs_of(body)}
-        inside = {joint for joints in limbs.values() for joint in joints}
-        trunk = [joint for joint in self._role_joints if joint not in inside]
-        if bent := [j for j in trunk if j not in limbs and shown.twists[j] > 2 * _MOST_TWIST]:
-            # The fault may lie in any bone since the last sound one.
-            line = [bent[0], *body.tree.above(bent[0])]
-            return [[joint for joint in line if shown.twists[joint] > _MOST_TWIST][-1]]
-        if shown.worst(trunk) > 2 * checking.OFF:
-            return [0]
-        failing = [top for top in limbs if degrees[top] > checking.MOST_DEGREES]
-        ends = (joint for role, joint in body.roles.items() if role.endswith(("hand", "foot")))
-        failing += [joint for joint in ends if shown.twists[joint] > 2 * _MOST_TWIST]
-        torn = np.flatnonzero(shown.openings.max(axis=0) > checking.TORN).tolist()
-        moved = shown.fitted.owned | self._loose
-        failing += [joint for joint in (*torn, *shown.flipping()) if joint in moved]
-        failing += shown.wrenched()
-        # Half a limb cannot be forced, since the rig's own half may depend on it.
-        tops = {j: top for top, joints in limbs.items() for j in joints if j not in body.details}
-        return [tops.get(joint, joint) for joint in failing]
 
     def _releasing(self, failing: list[int]) -> list[Channel]:
         """Keys that free the controls of these parts, so that the rig itself can stay on."""
@@ -253,6 +273,9 @@ class Baker:
         for bone in hosts.keys() - links.keys():
             links[bone] = ControlLink(hosts[bone], moves=not rig_graph.posed[bone].bone.use_connect)
             forced = forced | {bone}
+        if forced.issuperset(self._driven):
+            # Mechanisms above the body's bones would stretch toward controls that stay behind.
+            forced = forced | {up for bone in forced for up in rig_graph.bones.tree.above(bone)}
         solver = Solver(mapping, links, poses, forced)
         count, least = len(solver.watched), np.inf
         shaped = list(extra_bones.shaped_channels(fitted, rig_graph, poses))

@@ -1,6 +1,6 @@
 """Where the armature object is during a take."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from bpy.types import Object
@@ -33,6 +33,11 @@ class ObjectMotion:
     def world(self) -> Array:
         """With the root bone's scale, since the pose is solved without that."""
         return np.asarray(self.unscaled @ affine(np.eye(3) * self.root_scale))
+
+    def at(self, rows: Array) -> "ObjectMotion":
+        keys = [key._replace(values=key.values[rows]) for key in self.keys]
+        undone = self.undone[rows] if self.undone.ndim == 3 else self.undone
+        return replace(self, unscaled=self.unscaled[rows], undone=undone, keys=keys)
 
     def seen(self, evaluated: Array) -> Array:
         """The world matrices that Blender gave, to be compared with `world`."""
