@@ -1,8 +1,9 @@
 """A request that is ready to go, with all that its answer will need to land."""
 
 import json
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bpy.types import Object, Scene
@@ -68,6 +69,10 @@ def pending_request(
         pending.label = _label(pending.request, text, part)
         if part and (over := review.playing_action(rig)):
             pending.over = over.session_uid
+        if part:  # The take is still the whole shot.
+            texts = (block.text for block in snapshot.settings.blocks if block.kind == "text")
+            whole = re.sub(r" \d+$", "", over.name) if over else next(texts, "Take")
+            pending.label = replace(pending.label, name=_short(whole))
     return pending
 
 
@@ -85,7 +90,10 @@ def _label(request: Any, text: str, part: PartialRange | None) -> Label:
     segments = request.get("segments", [])
     prompts = list(dict.fromkeys(segment["prompt"] for segment in segments if "prompt" in segment))
     seeds = (owner.get("seed") for owner in (request.get("options", {}), *segments))
-    name = " ".join((prompts or ["Take"])[0].split())[:_LONGEST_NAME].strip()
     frames = f" ({part.first} to {part.last})" if part else ""
     seed = ", ".join(dict.fromkeys(str(seed) for seed in seeds if seed is not None))
-    return Label(name + frames, "; ".join(prompts) + frames, seed, text)
+    return Label(_short((prompts or ["Take"])[0]), "; ".join(prompts) + frames, seed, text)
+
+
+def _short(prompt: str) -> str:
+    return " ".join(prompt.split())[:_LONGEST_NAME].strip()

@@ -170,6 +170,8 @@ class Generation(Job):
         super().__init__(address, rigs)
         self._frames = frames
         self._requests: list[PendingRequest] = []
+        self.overrides: dict[int, dict[str, Any]] = {}
+        """Settings for this request alone, by the rig's `session_uid`."""
 
     def steps(self) -> Iterator[str]:
         if self.address not in preferences.models:
@@ -192,7 +194,8 @@ class Generation(Job):
         scene = delivery.with_uid(bpy.data.scenes, self.scene) or current.scene()
 
         def build() -> Outcome:
-            pending = pending_request(rig, scene, {"capabilities": models}, self._frames, progress)
+            overrides = {"capabilities": models, **self.overrides.get(rig.session_uid, {})}
+            pending = pending_request(rig, scene, overrides, self._frames, progress)
             self._requests.append(pending)
             return pending.outcome
 

@@ -72,6 +72,21 @@ def test_plus_takes_a_selected_object(hero):
     assert (hero.mmcp.waypoints[0].target, len(bpy.data.objects)) == (mark, 2)
 
 
+def test_but_not_one_that_came_with_an_import(hero):
+    for obj in (rigs.add_object("secondary"), rigs.add_skin(hero)):
+        obj.select_set(True)
+    bpy.ops.mmcp.entry_add(list="WAYPOINTS")
+    assert hero.mmcp.waypoints[0].target.name == "Hero waypoint"
+
+
+def test_a_new_pin_is_where_the_path_will_have_taken_the_hand(hero):
+    hero.mmcp.path, hero.mmcp.curve = "CURVE", rigs.add_curve([(0, 0, 0), (4, 0, 0)])
+    x, y, z = hero.data.bones["Hand.R"].head_local
+    bpy.context.scene.frame_set(20)
+    bpy.ops.mmcp.entry_add(list="PINS")
+    assert hero.mmcp.pins[0].target.location[:] == pytest.approx((4 - y, x, z), abs=1e-4)
+
+
 def test_a_new_path_sets_out_as_the_character_stands_on_the_first_frame(hero, export):
     bpy.context.scene.frame_end = 48
     rigs.key(hero, "location", {1: (2, 0, 0), 48: (9, 9, 0)})

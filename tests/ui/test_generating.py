@@ -97,6 +97,25 @@ def test_a_block_or_the_preview_range_is_generated_again(hero, model, part):
     )
 
 
+def test_a_shot_keeps_its_name_when_a_block_is_generated_again(hero, model):
+    for text, start in (("walks", 1), ("hops", 31)):
+        block = hero.mmcp.blocks.add()
+        block.text, block.start, block.end = text, start, start + 30 - (start == 1)
+    hero.mmcp.blocks_index = 1
+    for part in ("WHOLE", "BLOCK", "BLOCK"):
+        bpy.ops.mmcp.generate(server=model.url, part=part)
+    assert [take.action.name for take in hero.mmcp.takes] == ["walks", "walks 2", "walks 3"]
+
+
+@pytest.mark.parametrize("same", [False, True])
+def test_a_second_character_can_be_given_the_same_prompt(hero, model, same):
+    other = rigs.add_rig(rigs.human_layout(), "Other")
+    hero.select_set(True)
+    bpy.context.view_layer.objects.active = hero
+    bpy.ops.mmcp.generate(server=model.url, same_prompt=same)
+    assert (other.mmcp.takes[0].prompt, other.mmcp.prompt) == ("walks" * same, "")
+
+
 def test_check_and_export_use_the_model_that_generate_fetched(hero, model, tmp_path, monkeypatch):
     monkeypatch.setattr(preferences, "address", lambda: model.url)
     bpy.ops.mmcp.generate()

@@ -15,17 +15,23 @@ from ...export.segments import marker_blocks
 from ...findings import refusal
 from ...geometry.axes import SWAP
 from ...geometry.heading import forward_of
-from ...geometry.rotations import Array
+from ...geometry.rotations import Array, length
+from ...geometry.routes import along_points
+from ...motion.placing import Placement
 from ...scene import armature, building, current, lookup, rates
 from ...scene.settings import block_edges
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import Stored, owner_of
 from ...scene.takes import review, shot
+from .. import session
 from ..cures import remove_entry
 from .editing import Edit, glance
 
 # In heights a second.
 _WALK = 0.65
+# In heights.
+_ON_THE_PATH = 0.15
+_LEVEL = np.array([1.0, 0.0, 1.0])
 _LISTS = [
     ("BLOCKS", "Prompts", "The prompt blocks", 0),
     ("WAYPOINTS", "Waypoints", "The waypoints of the path", 1),
@@ -60,9 +66,29 @@ def _hand_over(context: Context, obj: Object) -> None:
 
 
 def _selected_marker(context: Context, stored: Stored) -> Object | None:
-    used = {point.target for point in stored.waypoints} | {pin.target for pin in stored.pins}
-    free = (obj for obj in current.layer(context).objects.selected if obj not in used)
-    return next((o for o in free if o != stored.curve and not armature.armature_of(o)), None)
+    """One object that was picked for this, and not one of many, as after an import."""
+    rig, used = owner_of(stored), {entry.target for entry in (*stored.waypoints, *stored.pins)}
+    others = [obj for obj in current.layer(context).objects.selected if obj != rig]
+    if len(others) != 1 or (obj := others[0]) in (stored.curve, *used):
+        return None
+    came_with_it = obj.parent and armature.armature_of(obj.parent) == rig
+    return None if came_with_it or armature.armature_of(obj) else obj
+
+
+def _carried_along_the_path(context: Context, stored: Stored, now: Glance, place: Array) -> Array:
+    """Where a point of the character will be on this frame, if it is not on its path yet."""
+    rig, scene = owner_of(stored), current.scene(context)
+    route = session.previewer.route(rig, scene, current.graph(context), now)
+    if route is None or now.settings.path == "travel":
+        return place
+    frame = frame_range_of(rig, scene, now.settings).frame(scene.frame_current)
+    there = np.array([np.interp(frame, route.frames, axis) for axis in route.points.T]) * _LEVEL
+    if length(there - now.position * _LEVEL) < _ON_THE_PATH * now.character.height:
+        return place
+    headings = along_points(route.points, now.heading) if route.headings is None else route.headings
+    turn = np.interp(frame, route.frames, headings) - now.heading
+    own = now.character.space.metres * place @ SWAP.T - now.position * _LEVEL
+    return _in_world(now, Placement(there, turn).points(own))
 
 
 def _new_marker(context: Context, now: Glance, name: str, shape: str, place: Array) -> Object:
@@ -142,6 +168,7 @@ def _add_pin(context: Context, stored: Stored) -> None:
     if not marker:
         shown: Any = rig.evaluated_get(context.evaluated_depsgraph_get())
         place = np.array(shown.matrix_world @ shown.pose.bones[bone].head)
+        place = _carried_along_the_path(context, stored, now, place)
         marker = _new_marker(context, now, f"{rig.name} pin", "SPHERE", place)
     pin, frame = stored.pins.add(), scene.frame_current
     pin.bone, pin.target, pin.start = bone, marker, frame
@@ -151,7 +178,7 @@ def _add_pin(context: Context, stored: Stored) -> None:
 
 @declared
 class MMCP_OT_entry_add(Edit):
-    """Add an entry. A waypoint or a pin takes the other selected object, or gets a new Empty"""
+    """Add an entry. A waypoint or a pin takes the one other selected object, or gets a new Empty"""
 
     bl_idname = "mmcp.entry_add"
     bl_label = "Add"

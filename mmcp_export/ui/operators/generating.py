@@ -3,15 +3,16 @@
 from collections.abc import Callable
 
 import bpy
-from bpy.types import Context, Object, Operator, OperatorProperties
+from bpy.types import Context, Event, Object, Operator, OperatorProperties
 
-from ...findings import Refusal, refusal
+from ...character.stored_settings import stored_settings
+from ...findings import Refusal, listed, refusal
 from ...generation import delivery
 from ...scene import current, followers
 from ...scene.settings.declaring import declared, props
 from ...scene.settings.properties import settings_of
 from .. import focus, jobs, preferences, results, session
-from ..widgets import Status
+from ..widgets import Status, layout_of, paragraph
 
 _PARTS = [
     ("WHOLE", "Whole Shot", "Ask the server for motion, and play it on each selected character", 0),
@@ -61,6 +62,12 @@ class MMCP_OT_generate(Operator):
         options={"SKIP_SAVE", "HIDDEN"},
     )
 
+    same_prompt: bool = props.BoolProperty(
+        name="Use the Same Prompt",
+        description="Send this character's prompt for the selected ones that have none",
+        options={"SKIP_SAVE"},
+    )
+
     @classmethod
     def description(cls, context: Context, properties: OperatorProperties) -> str:
         return next(item[2] for item in _PARTS if item[0] == getattr(properties, "part", "WHOLE"))
@@ -69,13 +76,38 @@ class MMCP_OT_generate(Operator):
     def poll(cls, context: Context) -> bool:
         return focus.needs_rig(cls, context) and _is_free(cls, context)
 
+    def invoke(self, context: Context, event: Event) -> Status:
+        if not self._without_prompt(context):
+            return self.execute(context)
+        self.same_prompt = True
+        return current.manager(context).invoke_props_dialog(self, confirm_text="Generate")
+
+    def draw(self, context: Context) -> None:
+        names = listed(rig.name for rig in self._without_prompt(context))
+        text = f"There is no prompt for {names}. Without one, the model moves as it likes."
+        paragraph(layout_of(self), context, text, "INFO", width=300)
+        layout_of(self).prop(self, "same_prompt")
+
     def execute(self, context: Context) -> Status:
-        rig, address = focus.active_rig(context), self.server.strip() or preferences.address()
+        (rig, rigs), address = self._rigs(context), self.server.strip() or preferences.address()
+
+        def new_job() -> jobs.Job:
+            job = jobs.Generation(address, rigs, self._frames(context, rig))
+            for other in self._without_prompt(context) if self.same_prompt else ():
+                job.overrides[other.session_uid] = {"blocks": stored_settings(rig).blocks}
+            return job
+
+        return run_job(self, rigs, new_job)
+
+    def _rigs(self, context: Context) -> tuple[Object, list[Object]]:
+        rig = focus.active_rig(context)
         assert rig
-        rigs = [rig] if self.part == "BLOCK" else characters_for(context, rig)
-        return run_job(
-            self, rigs, lambda: jobs.Generation(address, rigs, self._frames(context, rig))
-        )
+        return rig, [rig] if self.part == "BLOCK" else characters_for(context, rig)
+
+    def _without_prompt(self, context: Context) -> list[Object]:
+        """The others that have none, if the character in the sidebar has one."""
+        rig, rigs = self._rigs(context)
+        return [each for each in rigs if not _has_prompt(each)] if _has_prompt(rig) else []
 
     def _frames(self, context: Context, rig: Object) -> tuple[int, int] | None:
         scene, stored = current.scene(context), settings_of(rig)
@@ -89,6 +121,10 @@ class MMCP_OT_generate(Operator):
                 raise refusal("bad-block", "No prompt block is active.", "Add one, or click one.")
             return stored.blocks[stored.blocks_index].start, stored.blocks[stored.blocks_index].end
         return None
+
+
+def _has_prompt(rig: Object) -> bool:
+    return bool(settings_of(rig).blocks or settings_of(rig).prompt.strip())
 
 
 def characters_for(context: Context, rig: Object) -> list[Object]:

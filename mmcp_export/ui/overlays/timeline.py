@@ -27,6 +27,8 @@ _HEIGHT, _REACH, _SCROLL_BAR, _MARKERS, _NUMBERS_AND_KEYS = 18, 6, 14, 44, 42
 # In a low Timeline, the bars lie this far below its top, between the numbers and the keys.
 _SLOT = 29, 17
 _handles: list[Any] = []
+_square: list[Any] = []
+"""The one batch that every box is drawn with."""
 _keys: list[tuple[Any, Any]] = []
 
 
@@ -98,11 +100,16 @@ def _draw() -> None:
 
 def _box(left: float, right: float, low: float, high: float, colour: Colour) -> None:
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
-    corners = [(left, low), (right, low), (left, high), (right, high)]
+    if not _square:
+        corners = [(0, 0), (1, 0), (0, 1), (1, 1)]
+        _square.append(batch_for_shader(shader, "TRI_STRIP", {"pos": corners}))
     gpu.state.blend_set("ALPHA")
     shader.bind()
     shader.uniform_float("color", colour)
-    batch_for_shader(shader, "TRI_STRIP", {"pos": corners}).draw(shader)
+    with cast(Any, gpu.matrix).push_pop():
+        gpu.matrix.translate((left, low))
+        gpu.matrix.scale((right - left, high - low))
+        _square[0].draw(shader)
     gpu.state.blend_set("NONE")
 
 
@@ -225,6 +232,7 @@ def register() -> None:
 
 
 def unregister() -> None:
+    _square.clear()
     while _handles:
         bpy.types.SpaceDopeSheetEditor.draw_handler_remove(_handles.pop(), "WINDOW")
     while _keys:

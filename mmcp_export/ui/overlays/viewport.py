@@ -18,6 +18,8 @@ from .drawing import Drawing, drawing_of
 _handles: list[Any] = []
 _shown: list[Drawing] = []
 """Handed from the pass that draws the lines to the one that draws the labels."""
+_batches: dict[bytes, Any] = {}
+"""Those of the last redraw, by their points."""
 
 
 def _current(context: Context) -> Drawing | None:
@@ -38,10 +40,16 @@ def _draw_lines() -> None:
     shader.bind()
     shader.uniform_float("viewportSize", (context.region.width, context.region.height))
     gpu.state.blend_set("ALPHA")
+    known = dict(_batches)
+    _batches.clear()
     for points, colour, width in _shown[0].strokes:
+        key = points.tobytes()
+        _batches[key] = known.get(key) or batch_for_shader(
+            shader, "LINES", {"pos": points.tolist()}
+        )
         shader.uniform_float("color", colour)
         shader.uniform_float("lineWidth", width * current.preferences(context).system.ui_scale)
-        batch_for_shader(shader, "LINES", {"pos": points.tolist()}).draw(shader)
+        _batches[key].draw(shader)
     gpu.state.blend_set("NONE")
 
 
@@ -72,3 +80,4 @@ def unregister() -> None:
     while _handles:
         bpy.types.SpaceView3D.draw_handler_remove(_handles.pop(), "WINDOW")
     _shown.clear()
+    _batches.clear()

@@ -158,8 +158,9 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
     """What is needed next, or else the length of the shot."""
     findings = results.findings_of(owner_of(stored)) or []
     error = findings[0] if findings and findings[0].severity == "error" else None
+    is_linked = bool(owner_of(stored).library)
     is_astray = bool(error and (error.code == "bad-address" or "server" in error.use))
-    if (own := preferences.own()) and (is_astray or not preferences.address()):
+    if (own := preferences.own()) and (is_astray or not (preferences.address() or is_linked)):
         row = layout.row(align=True)
         field = row.row(align=True)
         field.alert = is_astray
@@ -181,6 +182,9 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
         status_line(
             layout, worded.message, ICONS[worded.severity], worded.sentence, alert=bool(error)
         )
+    elif is_linked:
+        details = "It is linked from another file. Use Object > Library Override > Make to edit it."
+        status_line(layout, "Linked: make an override", "LINKED", details)
     elif frame_range is None:
         layout.label()
     else:

@@ -12,7 +12,7 @@ from ...scene.settings.properties import Stored, owner_of
 from ...scene.takes import keeping, polish, review
 from .. import cures, focus, results, session
 from ..labels import label_of, with_labels
-from ..widgets import ICONS, Icon, layout_of, paragraph
+from ..widgets import ICONS, Icon, layout_of, paragraph, status_line
 from .base import Section, number
 
 _LINK = re.compile(r"For more, see (https://([^\s/]+)\S*)")
@@ -37,13 +37,16 @@ class MMCP_UL_takes(UIList):
         if not item.action:
             layout.label(text="Deleted", icon="ERROR")
             return
-        plays = review.playing(item.id_data) == index
         row = layout.row(align=True)
-        row.prop(item.action, "name", text="", emboss=False, icon="PLAY" if plays else "BLANK1")
+        # A long name is cut off before its number.
+        numbered, left = re.search(r" (\d+)$", item.action.name), row.row()
+        left.ui_units_x = 1.1
+        left.label(text=numbered[1] if numbered else "")
+        row.prop(item.action, "name", text="", emboss=False)
         side = row.row(align=True)
         side.alignment, side.active = "RIGHT", False
-        if item.seed:
-            side.label(text=f"seed {item.seed}", translate=False)
+        if part := re.search(r" \((-?\d+) to (-?\d+)\)$", item.prompt):
+            side.label(text=f"{part[1]}–{part[2]}", translate=False)
         if any(finding.severity != "info" for finding in review.findings_of(item)):
             side.label(icon="ERROR")
 
@@ -83,6 +86,18 @@ class MMCP_PT_takes(Section):
             side.operator("mmcp.polish_merge", text="", icon="NLA_PUSHDOWN")
         else:
             side.operator("mmcp.polish_add", text="", icon="NLA")
+        _about(layout, stored)
+
+
+def _about(layout: UILayout, stored: Stored) -> None:
+    """One row, on the take that plays."""
+    if (index := review.playing(owner_of(stored))) is None:
+        status_line(layout, "Click one to play it" if stored.takes else "None under review", "NONE")
+        return
+    take = stored.takes[index]
+    seed = f"Seed {take.seed}: " if take.seed else ""
+    text = printable(seed + (take.prompt or (take.action.name if take.action else "")))
+    status_line(layout, text, "PLAY", text)
 
 
 class MMCP_PT_keys(Section):
