@@ -1,6 +1,7 @@
 """Print the speed of export, preview, batch and import, as ratios from one run.
 
-python scripts/benchmark.py [export] [scaling] [rigify] [import] [takes] [batch] [files] [shot]
+python scripts/benchmark.py [export] [scaling] [rigify] [import] [takes] [controls]
+                            [batch] [files] [shot]
 
 The memory rows need Linux, and some rows need MMCP_SHARED.
 """
@@ -12,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,20 @@ ensure_blender()
 
 import benchmark_scenes as scenes  # noqa: E402
 import bpy  # noqa: E402
-import walker  # noqa: E402
+from benchmark_takes import control_rig_rows, import_rows, take_rows  # noqa: E402
+from benchmark_tools import (  # noqa: E402
+    CONTEXT,
+    OPERATORS,
+    SHARED,
+    Rows,
+    best,
+    best_in,
+    export,
+    ratio,
+    row,
+    saved,
+    step_frames,
+)
 
 import mmcp_export  # noqa: E402
 from mmcp_export.batch.scene_requests import export_file  # noqa: E402
@@ -32,59 +45,11 @@ from mmcp_export.cli.terminal import silenced  # noqa: E402
 from mmcp_export.formats import opening  # noqa: E402
 from mmcp_export.importer.pipeline import Destination, bring_in  # noqa: E402
 from mmcp_export.protocol.files import write_text  # noqa: E402
-from mmcp_export.scene.takes import review  # noqa: E402
 from mmcp_export.ui import results, session  # noqa: E402
 from mmcp_export.ui.overlays import drawing  # noqa: E402
 
-OPERATORS: Any = bpy.ops
-CONTEXT: Any = bpy.context
 BATCH_FILES = 200
-WILD = Path(os.environ.get("MMCP_SHARED", "/"), "wild")
-Rows = Iterator[str]
-
-
-def best(*jobs: Callable[[], object], rounds: int = 9) -> list[float]:
-    """The shortest time of each job. They take turns, so that a busy moment hits all alike."""
-    times = [float("inf")] * len(jobs)
-    for index, job in list(enumerate(jobs)) * rounds:
-        start = time.perf_counter()
-        job()
-        times[index] = min(times[index], time.perf_counter() - start)
-    return times
-
-
-def saved(path: Path) -> Path:
-    bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True)
-    return path
-
-
-def best_in(files: list[Path], *jobs: Callable[[], object]) -> list[list[float]]:
-    """Like `best`, for each of several files, which also take turns."""
-    times = [[float("inf")] * len(jobs) for _ in files]
-    for index, path in list(enumerate(files)) * 4:
-        opening.load(path)
-        times[index] = list(map(min, times[index], best(*jobs, rounds=2)))
-    return times
-
-
-def row(case: str, value: float, unit: str, bound: str, target: float, *seconds: float) -> str:
-    met = value <= target if bound == "at most" else value >= target
-    times = " / ".join(f"{each:.3g} s" for each in seconds)
-    verdict = "met" if met else "**missed**"
-    return f"| {case} | {value:.3g}{unit} | {bound} {target:g}{unit} | {verdict} | {times} |"
-
-
-def ratio(case: str, a: float, b: float, bound: str, target: float) -> str:
-    return row(case, a / b, "×", bound, target, a, b)
-
-
-def export(folder: Path, reference: bool = True) -> None:
-    OPERATORS.export_scene.mmcp(filepath=str(folder / "request.json"), reference=reference)
-
-
-def step_frames() -> None:
-    for frame in range(1, CONTEXT.scene.frame_end + 1):
-        CONTEXT.scene.frame_set(frame)
+WILD = SHARED / "wild"
 
 
 def export_rows(folder: Path) -> Rows:
@@ -93,10 +58,12 @@ def export_rows(folder: Path) -> Rows:
         OPERATORS.export_anim.bvh, filepath=str(folder / "a.bvh"), frame_start=1, frame_end=300
     )
     ours, bare, theirs = best(partial(export, folder), step_frames, bvh)
-    yield ratio(
-        "77 bones, 300 frames: ours / the bare `frame_set` loop", ours, bare, "at most", 1.5
-    )
+    case = "77 bones, 300 frames, baked keys alone: ours / the bare `frame_set` loop"
+    yield ratio(case, ours, bare, "at most", 0.6)
     yield ratio("The same: the BVH exporter / ours", theirs, ours, "at least", 1)
+    rig.pose.bones["Head"].constraints.new("LIMIT_SCALE")
+    ours, bare = best(partial(export, folder), step_frames)
+    yield ratio("The same with a constraint: ours / the bare loop", ours, bare, "at most", 1.3)
     light = saved(folder / "light.blend")
     scenes.add_heavy_mesh(rig)
     (ours,), (heavy,) = best_in([light, saved(folder / "heavy.blend")], partial(export, folder))
@@ -165,54 +132,6 @@ def rigify_rows(folder: Path) -> Rows:
     OPERATORS.mmcp.check()
     (total,) = best(lambda: [redraw() for _ in range(100)], rounds=9)  # type: ignore[func-returns-value]
     yield row("Rigify human: one redraw of panel and overlay", total * 10, " ms", "at most", 2)
-
-
-def import_rows(folder: Path) -> Rows:
-    scenes.animated_rig(77, 300)
-    export(folder)
-    answer = folder / "answer.gltf"
-    answer.write_text(json.dumps(echo(json.loads((folder / "request.json").read_text()))))
-    ours = landing_time(CONTEXT.object, answer, 9)
-    opening.empty_scene()
-    CONTEXT.scene.render.fps = 30
-    (theirs,) = best(partial(OPERATORS.import_scene.gltf, filepath=str(answer)), rounds=9)
-    yield ratio(
-        "Import of 77 joints, 300 frames: ours / the glTF importer", ours, theirs, "at most", 1
-    )
-
-
-def landing_time(rig: Any, answer: Path, rounds: int) -> float:
-    def once() -> float:
-        review.discard(rig)
-        return best(partial(OPERATORS.import_scene.mmcp, filepath=str(answer)), rounds=1)[0]
-
-    return min(once() for _ in range(rounds))
-
-
-def take_rows(folder: Path) -> Rows:
-    answer = folder / "answer.gltf"
-    answer.write_text(json.dumps(walker.answer(*walker.walk(300)[:2])))
-    rig = scenes.pinned_character(300)
-    ours = landing_time(rig, answer, 9)
-    (bare,) = best(step_frames, rounds=5)
-    case = (
-        "A take of 300 frames with a pin, onto 20,000 skinned vertices: ours / stepping through it"
-    )
-    yield ratio(case, ours, bare, "at most", 1)
-    rig = scenes.rigify_human()
-    CONTEXT.scene.render.fps, CONTEXT.scene.frame_end = 30, 300
-    landing_time(rig, answer, 1)
-    (bare,) = best(step_frames, rounds=3)
-    scenes.add_heavy_mesh(rig)
-    ours = landing_time(rig, answer, 3)
-    case = "The same onto Rigify with the heavy mesh: ours / the bare loop without it"
-    yield ratio(case, ours, bare, "at most", 5)
-
-
-def echo(request: Any) -> Any:
-    """The SDK's own glTF for a motion that repeats the request's reference."""
-    clip = request["segments"][0]
-    return walker.answer(clip["rotations"], clip["root_positions"], request["skeleton"])
 
 
 def batch_rows(folder: Path) -> Rows:
@@ -284,16 +203,20 @@ def file_rows(folder: Path) -> Rows:
         rounds=3,
     )
     yield ratio(
-        "A BVH of 1,000 frames, file to request / its importer alone", ours, theirs, "at most", 1
+        "A BVH of 1,000 frames, file to request / its importer alone", ours, theirs, "at most", 0.4
     )
     if WILD.is_dir():
         path = WILD / "kaykit_barbarian.glb"
-        ours, theirs = best(
-            partial(whole, path), partial(just_open, OPERATORS.import_scene.gltf, path), rounds=3
+        one, every, theirs = best(
+            partial(whole, path),
+            partial(opening.load, path, needs=opening.Needs(all_takes=True)),
+            partial(just_open, OPERATORS.import_scene.gltf, path),
+            rounds=3,
         )
-        yield ratio(
-            "A glTF of 76 takes: its importer alone / file to request", theirs, ours, "at least", 3
-        )
+        case = "A glTF of 76 takes: its importer alone / our opening of all takes"
+        yield ratio(case, theirs, every, "at least", 1)
+        case = "Not like with like: its importer, of all / file to request, of one take"
+        yield ratio(case, theirs, one, "at least", 3)
     head, _, rows = (folder / "a.bvh").read_text().partition("Frames: 1000")
     timing, first = rows.splitlines()[1:3]
     (path := folder / "long.bvh").write_text(
@@ -332,6 +255,7 @@ CASES = {
     "scaling": scaling_rows,
     "import": import_rows,
     "takes": take_rows,
+    "controls": control_rig_rows,
     "batch": batch_rows,
     "rigify": rigify_rows,
     "files": file_rows,

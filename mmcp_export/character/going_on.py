@@ -1,5 +1,6 @@
 """A range that follows a kept take goes on from it: from its place, heading, floor and pose."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from ..geometry.kinematics import Motion, joint_positions
 from ..motion.contacts import contacts_of
 from ..motion.curves import extended
 from ..motion.key_poses import KeyPoses
-from ..motion.placing import headings_of
+from ..motion.loops import middle_of
+from ..motion.placing import Placement, headings_of
 from ..scene.evaluation.evaluator import Evaluator
 from ..scene.takes import review, shot
 from .character import Character, Poses
@@ -64,6 +66,18 @@ def start_after(
     heading = float(headings_of(character.body, past.motion)[-1])
     floor = _floor_at_end(character, past, fps)
     return Start(poses, heading, floor, None, before=KeyPoses([-2, -1], last_two))
+
+
+def without_sway(
+    evaluator: Evaluator, character: Character, span: tuple[int, int], start: Start
+) -> Start:
+    """A kept loop starts in mid-stride. Each next clip would be turned by its hips once more."""
+    cycle = poses_on(evaluator, character, list(range(span[0], span[1] + 1)))
+    middle, first = middle_of(character.body, cycle.motion), start.first
+    here = Placement(first.motion.root[0] * (1, 0, 1), start.heading)
+    pose = middle.motion(here.inverse().motion(first.motion))
+    poses = Poses(pose, joint_positions(character.figure, pose), first.collapsed)
+    return replace(start, first=poses, heading=math.remainder(middle.heading, math.tau))
 
 
 def _floor_at_end(character: Character, past: Poses, fps: float) -> float:

@@ -13,6 +13,7 @@ from ..geometry.routes import Route, rest_of
 from ..geometry.tree import NONE
 from ..motion.pins import PinTarget
 from ..scene import lookup
+from ..scene.animation import actions
 from ..scene.evaluation.evaluator import Evaluator
 from ..scene.meshes import curves
 from ..scene.rig_graph import RigGraph
@@ -20,7 +21,7 @@ from ..scene.takes import review, shot
 from . import root_path
 from .character import Character
 from .frame_range import FrameRange
-from .going_on import start_after
+from .going_on import start_after, without_sway
 from .placement import Start, floor_under
 from .settings import Pin, Settings
 
@@ -82,7 +83,13 @@ class PathAndPins:
         )
         first = character.poses(sample.world, sample.pose[:, :-1])
         heading = character.bearing(sample.world[0], sample.pose[0, -1]).heading
-        return Start(first, heading, floor_under(character, first), None)
+        start = Start(first, heading, floor_under(character, first), None)
+        own, settings = review.own_action(evaluator.rig), character.settings
+        is_shown = settings.action or settings.path == "travel" or settings.key_poses != "none"
+        if own and own.use_cyclic and own.get(actions.GENERATED) and not is_shown:
+            span = shot.span_of(own, self.scene)
+            return without_sway(evaluator, character, span, start) if span[0] == frame else start
+        return start
 
     def tracks(self) -> list[PinTarget]:
         points = self.character.space.points

@@ -67,11 +67,10 @@ class Sampler:
         (route, walker), start = self._own_route(travel), direction.start()
         laid = start.laid if settings.poses_on_path else None
         keys = key_frames.keys_of(character.body, keyed, self._poses_at(keyed), laid)
+        if settings.path != "travel":
+            walker = start.first.motion
+            route = Route([0], walker.root, np.array([start.heading]))
         if start.before:
-            route, walker = (
-                Route([0], start.first.motion.root, np.array([start.heading])),
-                start.first.motion,
-            )
             keys = key_frames.with_first(keys, start.first)
         route = start.laid or route
         return Shot(

@@ -35,8 +35,14 @@ def landing(path, rig):
     return Landing(bringing_in(path, Destination(bpy.context.scene, path.parent, [rig])))
 
 
-def test_the_first_take_plays_while_the_second_is_solved(scene, rigify, two_walks, slow_clock):
+@pytest.mark.parametrize("is_self_contained", [True, False])
+def test_the_first_take_plays_while_the_second_is_solved(
+    scene, rigify, two_walks, slow_clock, is_self_contained
+):
     rig, cast = clips.character("rigify", rigify)
+    if not is_self_contained:
+        (carried := rigs.add_object("Carried")).parent = rig
+        rig.pose.bones["root"].constraints.new("COPY_SCALE").target = carried
     walks.bring(two_walks, rig)
     whole = clips.played(rig, cast, 1, 20)
     review.discard(rig)
@@ -44,7 +50,6 @@ def test_the_first_take_plays_while_the_second_is_solved(scene, rigify, two_walk
     while not work.is_over:
         work.step()
         shares.append(work.share)
-        assert len(bpy.data.scenes) == 1
         if len(rig.mmcp.takes) == 1:
             watched += 1
             assert clips.played(rig, cast, 1, 20) == pytest.approx(whole, abs=1e-5)

@@ -79,6 +79,18 @@ def test_planting_does_not_open_an_answer_that_is_closed(scene, rigify, tmp_path
     assert clips.seam(clips.played(rig, cast, 1, 2 * fps + 1)) < 1e-4
 
 
+def test_each_next_clip_faces_as_the_first(hero, tmp_path):
+    bpy.context.scene.render.fps = 30
+    turns, root, _ = walks.walk(61)
+    turns[:, 0] = walks.about(1, 0.2 * np.cos(2 * np.pi * np.arange(61) / 30))
+    path, hips = walks.write_answer(tmp_path / "a.gltf", turns, root), []
+    for _ in range(3):
+        walks.bring(path, hero, root_motion="inplace", **LOOP)
+        keeping.keep(hero)
+        hips.append(walks.tracks(hero, {0: "Thigh.L"}, [1, 9])[0])
+    assert hips[2] == pytest.approx(hips[0], abs=0.002)
+
+
 def test_a_jump_has_no_cycle(hero, tmp_path):
     turns, root, _ = walks.walk(75, stride=0)
     time = np.arange(75) / 30 - 1.2

@@ -94,11 +94,13 @@ class Baker:
         """Find the controls, with the keys that hold or free them now."""
         if not self.has_controls:
             return
+        yield from self.key_evaluator.pause()
         rig_graph, character = self.rig_graph, self.character
         body = {bone for bone in character.bone_indices if bone < len(rig_graph.bones.names)}
         behind, held = rig_graph.behind(self._driven), self.held + self._released + self._lifted
         probes = Probes(rig_graph, body, behind, held)
         yield from probes.run(self.key_evaluator, self._start)
+        yield from self.key_evaluator.give_way()
         loose = extra_bones.loose_bones(character, rig_graph)
         self.mapping = ControlMapping(character, probes, self._driven, loose)
 
@@ -224,6 +226,7 @@ class Baker:
         return list({channel.path: channel for layer in layers for channel in layer}.values())
 
     def _on_bones(self) -> Steps[Baked]:
+        yield from self.key_evaluator.pause()
         rig_graph, fitted = self.rig_graph, self._fitted
         poses = self._poses(fitted)
         poses = poses.only(self._keyed | (set(poses.bones) - set(self.character.bone_indices)))
@@ -278,14 +281,17 @@ class Baker:
             forced = forced | {up for bone in forced for up in rig_graph.bones.tree.above(bone)}
         solver = Solver(mapping, links, poses, forced)
         count, least = len(solver.watched), np.inf
+        yield from self.key_evaluator.give_way()
         shaped = list(extra_bones.shaped_channels(fitted, rig_graph, poses))
         for done in range(1, _MOST_PASSES + 1):
+            yield from self.key_evaluator.pause()
             channels = self._completed(
                 [*solver.channels(), *(c for c in shaped if rig_graph.index[c.group] not in links)]
             )
             samples = yield from self.key_evaluator.evaluate(
                 channels, fitted.frames, [*solver.watched, *self.character.bone_indices]
             )
+            yield from self.key_evaluator.give_way()
             shown = checking.as_shown(
                 fitted, self._carrier.seen(samples.world), samples.pose[:, count:]
             )
@@ -303,6 +309,7 @@ class Baker:
                 best, least = (channels, shown), error
             if error < 1:
                 break
+            yield from self.key_evaluator.give_way()
             solver.correct(samples.pose[:, :count])
             if stalled and not solver.folded:
                 break

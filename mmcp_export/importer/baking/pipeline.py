@@ -51,7 +51,7 @@ def baked(
     rig: Object, scene: Scene, settings: Settings, fitted: FittedMotion, over: Action | None
 ) -> Steps[BakedTake]:
     """Seams are joined to the take `over`, if that is given."""
-    with closing(KeyEvaluator(partial(_borrowing, rig, scene, over), scene)) as key_evaluator:
+    with closing(KeyEvaluator(rig, scene, partial(_borrowing, rig, scene, over))) as key_evaluator:
         key_evaluator.expect(len(fitted.frames))
         return (yield from _TakeBaker(key_evaluator, scene, settings, fitted).bake(fitted))
 
@@ -72,13 +72,15 @@ class _TakeBaker:
 
     def bake(self, fitted: FittedMotion) -> Steps[BakedTake]:
         yield from self.baker.probe()
+        yield from self.key_evaluator.pause()
         mode = self._root_motion()
         findings = [*self._notes, *fitted.findings]
         result = yield from self._solved(fitted, mode, findings)
-        yield from self.key_evaluator.pause()
+        yield from self.key_evaluator.give_way()
         findings += result.findings
         findings += checking.findings_on(result.shown, result.watched, result.allowed)
         findings += skin_check.findings_on(result.shown, self.fps)
+        yield from self.key_evaluator.pause()
         frames, channels = yield from self._finished(result)
         channels = finishing.collapse_constant_channels(channels, len(frames))
         return BakedTake(frames, channels, findings, fitted.key_frames)

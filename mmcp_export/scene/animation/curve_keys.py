@@ -117,6 +117,27 @@ def between(curve: FCurve, first: int, last: int, stretch: float, open_end: str 
     return keys
 
 
+def lead_to(
+    curve: FCurve, value: float, span: tuple[int, int], shot: tuple[int, int], stretch: float
+) -> bool:
+    """A quick way for a baked curve that starts the `shot`, to have `value` past its `span`."""
+    points = curve.keyframe_points
+    if span[0] > shot[0] or len(points) != span[1] + 1 - span[0] or not is_plain(curve):
+        return False
+    last = points[-1]
+    if last.interpolation != "LINEAR" or abs(last.co.y - value) > _JUMP:
+        return False
+    points.add(1)
+    added = points[-1]
+    added.co, added.interpolation, added.type = (
+        ((span[1] + 1) / stretch, value),
+        "LINEAR",
+        "GENERATED",
+    )
+    curve.update()
+    return True
+
+
 def _sampled(curve: FCurve, first: int, last: int, stretch: float) -> Array:
     if is_plain(curve) and len(points := curve.keyframe_points) == 1:
         ends = sorted({first, last})

@@ -145,6 +145,18 @@ class Evaluator:
         reads_scene = any(isinstance(block, Scene) for block in self._blocks)
         return bool(reads_scene or self._scripted or self._simulated_to or _has_handlers())
 
+    @property
+    def has_the_scene(self) -> bool:
+        """Whether it has taken over the playhead of the user's scene."""
+        return self._scene == self._home
+
+    def is_self_contained(self) -> bool:
+        """Whether a copy of the rig would move just as it does, in a scene of its own."""
+        if self.needs_the_scene or self._instancers or self.rig.override_library:
+            return False
+        others = [b for b in self._blocks if isinstance(b, Object) and b != self.rig]
+        return self.rig not in actions.animators_of(*others)
+
     def moves(self, prop: int) -> bool:
         return prop in self._moving
 

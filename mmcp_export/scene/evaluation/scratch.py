@@ -6,7 +6,9 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import bpy
-from bpy.types import Depsgraph, Object, Scene
+from bpy.types import Action, Depsgraph, Object, Scene
+
+from ..animation import keying
 
 _NAME = ".MMCP scratch"
 _TIMING = (
@@ -53,6 +55,24 @@ def anchor(objects: Iterable[Object], *, shapes: bool = False) -> Iterator[Objec
                 link = holder.constraints.new("SHRINKWRAP" if solid else "COPY_LOCATION")
                 link.target = obj
         yield holder
+
+
+@contextmanager
+def playing_copy(rig: Object, action: Action) -> Iterator[Object]:
+    """In no scene. What pointed at the rig from within it points at the copy."""
+    copy = rig.copy()
+    try:
+        copy.name = _NAME
+        data = copy.animation_data or copy.animation_data_create()
+        assert data
+        data.use_tweak_mode = data.use_nla = False
+        data.action_influence, data.action_blend_type = 1.0, "REPLACE"
+        for track in data.nla_tracks:
+            track.is_solo = False
+        keying.assign(copy, action)
+        yield copy
+    finally:
+        bpy.data.objects.remove(copy)
 
 
 def step(scene: Scene, frame: float) -> Depsgraph:

@@ -42,6 +42,11 @@ def for_at_most(seconds: float) -> Iterator[None]:
         _deadlines.pop()
 
 
+def allow(seconds: float) -> None:
+    """Let the step that is under way go on for at least so long."""
+    _deadlines[-1] = max(_deadlines[-1], time.monotonic() + seconds)
+
+
 def is_time_up() -> bool:
     """Whether a window waits for the next step to end."""
     return time.monotonic() > _deadlines[-1]

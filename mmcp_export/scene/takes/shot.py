@@ -167,6 +167,8 @@ def _lay_into(
         value = unkeyed[curve.data_path][curve.array_index]
         if source is None and len(curve.keyframe_points) == 1 and curve.evaluate(0) == value:
             continue
+        if source is None and curve_keys.lead_to(curve, value, span, shot, stretch):
+            continue
         runs = [curve_keys.between(curve, *span, stretch)]
         if shot[0] < span[0]:
             runs.insert(0, _outside(source, value, (shot[0], span[0] - 1), stretch, "first"))
