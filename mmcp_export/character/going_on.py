@@ -8,11 +8,13 @@ from bpy.types import Object, Scene
 
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion, joint_positions
+from ..geometry.rotations import length
 from ..motion.contacts import contacts_of
 from ..motion.curves import extended
 from ..motion.key_poses import KeyPoses
 from ..motion.loops import middle_of
 from ..motion.placing import Placement, headings_of
+from ..motion.two_bone_ik import limbs_of
 from ..scene.evaluation.evaluator import Evaluator
 from ..scene.takes import review, shot
 from .character import Character, Poses
@@ -24,6 +26,8 @@ from .settings import Settings
 _LOOK_BACK = 0.8
 # In hip heights: ground this near the scene's floor, or the armature's, is that floor.
 _SAME_FLOOR = 0.02
+# In limb lengths: less is rounding, which would bend a straight limb.
+_SAME_PLACE = 1e-3
 
 
 def going_on(rig: Object, scene: Scene, settings: Settings) -> Settings:
@@ -50,8 +54,15 @@ def going_on(rig: Object, scene: Scene, settings: Settings) -> Settings:
 
 
 def poses_on(evaluator: Evaluator, character: Character, frames: list[int]) -> Poses:
+    """With hands and feet where Blender shows them, also where a limb stretches or squashes."""
     sample = evaluator.sample(frames, character.bone_indices)
-    return character.poses(sample.world, sample.pose)
+    poses = character.poses(sample.world, sample.pose)
+    motion, rigid = poses.motion, joint_positions(character.figure, poses.motion)
+    for limb in limbs_of(character.body):
+        shown, tips = limb.tips(motion, poses.positions), limb.tips(motion, rigid)
+        is_off = length(shown - tips) > _SAME_PLACE * limb.reach
+        motion = limb.reaching(motion, rigid, np.where(is_off[:, None], shown, tips))
+    return replace(poses, motion=motion)
 
 
 def start_after(

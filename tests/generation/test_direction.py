@@ -39,6 +39,19 @@ def test_key_poses_are_met_on_the_users_frames(scene, rigify, model, tmp_path, k
     assert "direction-ignored" not in found_in(rig)
 
 
+def test_hands_and_feet_meet_a_key_pose_in_which_ik_squashes_the_limbs(
+    scene, rigify, model, tmp_path
+):
+    rig, cast = clips.character("rigify", rigify, 30)
+    bpy.context.scene.frame_end, rig.mmcp.key_poses = 40, "KEYED"
+    rigs.key(rig.pose.bones["hand_ik.L"], "location", {22: (-0.1, -0.1, 0.1)})
+    rigs.key(rig.pose.bones["torso"], "location", {22: (0, 0, -0.1)})
+    ends = {role: bone for role, bone in cast.items() if role.endswith(("_hand", "_foot"))}
+    wanted = clips.played(rig, ends, 22, 22)
+    generate(rig, model, tmp_path)
+    assert clips.played(rig, ends, 22, 22) == pytest.approx(wanted, abs=0.002)
+
+
 @pytest.mark.parametrize("obeys", [True, False])
 def test_a_model_that_ignores_the_path_is_found_out(hero, model, tmp_path, obeys):
     bpy.context.scene.frame_end, model.backbone.obeys = 72, obeys
