@@ -129,5 +129,9 @@ def under_the_crown(branches: Branches, head: int, chest: int, up: Array) -> int
     levels = skull @ up
     own = bones.skin.on(branches.tree.below(head))
     is_on_top = bones.heads[head] @ up > levels.min() + _CROWN * np.ptp(levels)
-    is_smaller = not len(own) or np.ptp(own, axis=0).prod() < np.ptp(skull, axis=0).prod() / 2
-    return parent if is_on_top and is_smaller else head
+    if not len(own):
+        return parent if is_on_top else head
+    is_smaller = np.ptp(own, axis=0).prod() < np.ptp(skull, axis=0).prod() / 2
+    # A neck that holds the shoulders' skin is wider than the head, but the head rises far above it.
+    is_low = (own @ up).max() - levels.max() < np.ptp(levels) / 2
+    return parent if is_on_top and is_smaller and is_low else head
