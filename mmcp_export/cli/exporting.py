@@ -22,7 +22,7 @@ from .overrides import capabilities_document, overrides_of
 
 _NO_EFFECT = {
     *("inputs", "output", "capabilities", "jobs", "timeout", "online", "allow_http"),
-    *("skip_existing", "shard", "report", "verbose"),
+    *("skip_existing", "shard", "report", "verbose", "words"),
 }
 
 
