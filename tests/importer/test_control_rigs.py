@@ -7,6 +7,7 @@ from walker import t_pose
 
 from mmcp_export.anatomy import surfaces
 from mmcp_export.formats import opening
+from mmcp_export.motion import body_fit
 from mmcp_export.scene.animation import actions
 from mmcp_export.scene.takes import review
 
@@ -305,12 +306,11 @@ def test_real_rigs_perform_on_their_controls(shared, monkeypatch, file, answer):
     path, cast = shared / "answers" / f"{answer}.gltf", walks.cast_of(rig)
     # Arms leave the answer's directions to clear the skin, to reach the floor, and to meet.
     monkeypatch.setattr(surfaces, "volumes_of", lambda body: [])
+    monkeypatch.setattr(body_fit, "solved_arms", lambda body, motion, *_: motion)
     ours, found = performed(rig, cast, path, plant_feet=False)
     theirs = walks.played(path)[0]
-    free = np.minimum(theirs["LeftHand"], theirs["RightHand"])[::3, 1] > 0.7
-    free &= np.linalg.norm(theirs["LeftHand"] - theirs["RightHand"], axis=1)[::3] > 0.5
     assert (walks.warned(found), "controls-keyed" in found) == (set(), True)
     for a, b, start, end in walks.LIMBS:
         if end in ours:
             off = walks.degrees(ours[end] - ours[start], (theirs[b] - theirs[a])[::3])
-            assert off[free if "arm" in start else ...].max() < 5
+            assert off.max() < 5

@@ -124,6 +124,9 @@ def test_real_output_on_real_rigs_is_clean_or_has_a_warning(shared, file, armatu
     render.use_simplify, render.simplify_subdivision = True, 0
     if not (skin := skin_of(bpy.data.objects[armature])):
         pytest.skip("it has no skin")
+    if data := skin.rig.animation_data:
+        # The file's own finger keys would go into the take, and be measured as ours.
+        data.action = None
     answer = shared / "answers" / "walk_pick_up.gltf"
     take, warned = landed(skin, answer)
     measures = take.measures(skin_measures.model_positions(answer))
