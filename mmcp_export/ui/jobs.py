@@ -184,6 +184,7 @@ class Generation(Job):
         while not work.is_over:
             yield "Reading frames"
         if not work.cancelled:
+            _forget_jobs_of({pending.rig for pending in self._requests})
             yield from self._exchange(
                 Exchange(self.server, list(grouped(self._requests, capabilities)))
             )
@@ -255,6 +256,11 @@ class PickUp(Generation):
             if pending.rig in self.findings:
                 self.findings[pending.rig] = pending.findings
         yield from self._exchange(Exchange(self.server, [self._job.requests], self._job.path))
+
+
+def _forget_jobs_of(rigs: set[int]) -> None:
+    """Those that a new request for all of their characters replaces."""
+    waiting[:] = [(at, job) for at, job in waiting if {p.rig for p in job.requests} - rigs]
 
 
 def _delivering(replies: list[tuple[PendingRequest, Any]]) -> Steps[list[Finding]]:

@@ -78,6 +78,18 @@ def test_and_from_the_sidebar(hero, hosted):
     assert not jobs.waiting and results.findings_of(hero)[0].severity != "error"
 
 
+def test_a_new_request_replaces_the_job_that_waits(hero, hosted):
+    sign_in(hosted)
+    hosted.token_ends, hosted.renews = True, False
+    with pytest.raises(RuntimeError, match="not signed in"):
+        bpy.ops.mmcp.generate(server=hosted.url)
+    assert len(jobs.waiting) == 1
+    hosted.renews = True
+    sign_in(hosted)
+    assert bpy.ops.mmcp.generate(server=hosted.url) == {"FINISHED"}
+    assert not jobs.waiting
+
+
 def test_the_models_are_those_of_the_account(hero, hosted, monkeypatch):
     monkeypatch.setattr(preferences, "address", lambda: hosted.url)
     bpy.ops.mmcp.fetch()

@@ -174,7 +174,7 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
         details = with_labels(error).sentence if error else "The hosted service needs an account."
         row = status_line(layout, "Signed out", "USER", details, alert=bool(error))
         row.operator("mmcp.sign_in")
-    elif jobs.waiting and not jobs.running:
+    elif jobs.waiting and not jobs.running and (not error or _is_of_a_job(findings)):
         details = "The server has accepted a job, and may have finished it."
         status_line(layout, "A job waits", "SORTTIME", details).operator("mmcp.pick_up")
     elif findings and findings[0].severity != "info":
@@ -197,6 +197,10 @@ def _status(layout: UILayout, stored: Stored, frame_range: FrameRange | None) ->
             status_line(
                 layout, f"Frames {frame_range.start} to {frame_range.end}, {whole:.1f} s", "TIME"
             )
+
+
+def _is_of_a_job(findings: list[Finding]) -> bool:
+    return any(finding.code == "job-waiting" for finding in findings)
 
 
 def _must_sign_in(error: Finding | None) -> bool:
