@@ -106,6 +106,8 @@ def test_a_rig_that_reads_the_scene(hero, export, source):
         arm.rotation_quaternion.x = 0.02 * played.frame_current * (played == scene)
 
     if source == "handler":
+        # As for one that `exec` made.
+        handler.__module__ = None
         bpy.app.handlers.frame_change_pre.append(handler)
     else:
         driver = arm.driver_add("rotation_quaternion", 1).driver

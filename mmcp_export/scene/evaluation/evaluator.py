@@ -256,7 +256,9 @@ def _may_move(obj: Object | None) -> bool:
 def _has_handlers() -> bool:
     """A frame-change handler may move the rig, and expects to be given the user's scene."""
     handlers = (*bpy.app.handlers.frame_change_pre, *bpy.app.handlers.frame_change_post)
-    return any(not getattr(each, "__module__", "").startswith(_OUR_MODULES) for each in handlers)
+    # A function that `exec` made may have None for its module.
+    modules = (getattr(each, "__module__", None) or "" for each in handlers)
+    return any(not module.startswith(_OUR_MODULES) for module in modules)
 
 
 def _needs_python(driver: Driver) -> bool:
