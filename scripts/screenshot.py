@@ -63,7 +63,7 @@ def walk_through(shown: window.Window, port: int) -> Iterator[str]:
     yield "direct"
     shown.do("rig.mmcp.samples, rig.mmcp.use_seed, rig.mmcp.seed = 3, True, 7")
     shown.press_generate()
-    while not shown.do("result = len(rig.mmcp.takes)"):
+    while not shown.do("result = len(rig.mmcp.takes) == 3"):
         time.sleep(0.2)
     shown.do("scene.frame_set(62)")
     shown.hands("mousemove 5 700")

@@ -11,7 +11,7 @@ import pytest
 import window
 from window import ADDON
 
-from ..support import oracle, rigs, servers
+from ..support import hosted, oracle, rigs, servers
 from ..support.windows import assert_no_error, until
 
 pytestmark = pytest.mark.app
@@ -32,7 +32,7 @@ def children():
     own = pathlib.Path("/proc/thread-self/children").read_text().split()
     return len(own)
 """
-SECOND_TAKE, TAKE_BUTTONS = 351, 415
+STATUS, KEEP, DISCARD, SECOND_TAKE = 285, 351, 375, 427
 WAITING = "jobs.running and jobs.running[0].state == 'Generating'"
 CHARACTERS = {
     "fbx": ("bpy.ops.import_scene.fbx(filepath={fbx!r})", "Bip01 L Foot"),
@@ -82,7 +82,7 @@ def test_a_fresh_character_walks_and_the_viewport_redraws_meanwhile(
             before = shown.do("result = len(redraws)")
             shown.capture(tmp_path / "waiting.png")
             assert shown.do(f"result = len(redraws) > {before}, bool({WAITING})") == [True, True]
-        until(shown, "len(hero().mmcp.takes)")
+        until(shown, "len(hero().mmcp.takes) and not jobs.running")
         assert (shown.do(f"result = way({foot!r})") > 1, shown.do("result = children()")) == (
             True,
             0,
@@ -110,19 +110,58 @@ def test_cancel_undo_keep_and_discard(blender, user, model, tmp_path):
             until(shown, WAITING)
             shown.hands("mousemove 300 300", "key ctrl+z")
             assert shown.do("result = hero().mmcp.samples, len(jobs.running)") == [1, 1]
-        until(shown, "len(hero().mmcp.takes)")
+        until(shown, "len(hero().mmcp.takes) and not jobs.running")
         assert shown.do(facts) == [3, 2.2]
         shown.hands("key ctrl+z")
         assert shown.do(facts) == [0, 0]
         shown.hands("key ctrl+shift+z")
         assert shown.do(facts) == [3, 2.2]
 
-        shown.click_in_sidebar(0.7, TAKE_BUTTONS)
+        shown.click_in_sidebar(0.7, DISCARD)
         assert shown.do(facts) == [0, 0]
         shown.hands("key ctrl+z")
         shown.click_in_sidebar(0.4, SECOND_TAKE)
-        shown.click_in_sidebar(0.2, TAKE_BUTTONS)
+        shown.click_in_sidebar(0.2, KEEP)
         assert shown.do(facts) == [0, 4.4]
+
+
+def test_the_first_take_plays_while_others_land_and_esc_stops_them(blender, user, model, tmp_path):
+    with studio(blender, user, tmp_path, model.url) as shown:
+        shown.do("bpy.data.batch_remove(list(bpy.data.objects))")
+        shown.do(CHARACTERS["rigify"][0].replace("_human_", "_basic_human_"))
+        shown.do("hero().mmcp.samples, bpy.context.scene.frame_end = 16, 60")
+        shown.show_sidebar()
+        shown.press_generate()
+        until(shown, "len(hero().mmcp.takes)")
+        shown.hands("mousemove 300 300", "key space")
+        until(shown, "bpy.context.scene.frame_current > 1")
+        shown.hands("key space", "key Escape")
+        until(shown, "not jobs.running")
+        left = "result = len(bpy.data.actions), len(bpy.data.scenes), len(jobs.saved)"
+        assert shown.do(left) == [0, 1, 1]
+
+
+def test_signing_in_with_the_keyboard(blender, user, model, tmp_path, monkeypatch):
+    monkeypatch.setattr(hosted, "PASSWORD", "pa55word")
+    with hosted.hosting(model) as service, studio(blender, user, tmp_path, service.url) as shown:
+        add_hero(shown)
+        shown.press_generate()
+        until(shown, "not jobs.running")
+        shown.click_in_sidebar(0.75, STATUS)
+        shown.click_in_sidebar(0.5, STATUS + 36)
+        shown.hands(f"type {hosted.EMAIL}", "key Tab", "type pa55word", "key Return", "key Return")
+        until(shown, "not jobs.running")
+        shown.press_generate()
+        until(shown, "len(hero().mmcp.takes)")
+        shown.do("bpy.ops.wm.save_userpref()")
+        shown.do(f"bpy.ops.wm.save_as_mainfile(filepath='{tmp_path}/a.blend')")
+        shown.do("area.type = 'INFO'")
+        reports = "bpy.ops.info.select_all(action='SELECT'); bpy.ops.info.report_copy()"
+        copied = shown.do(f"{reports}; result = bpy.context.window_manager.clipboard")
+    files = [path for path in tmp_path.rglob("*") if path.suffix == ".blend" or path.name == "log"]
+    assert len(files) == 3 and hosted.EMAIL in copied
+    for text in (copied.encode(), *(path.read_bytes() for path in files)):
+        assert not any(secret in text for secret in (b"pa55word", b"acc3ss-", b"r3fresh-"))
 
 
 def test_a_server_that_dies_is_told_and_changes_nothing(blender, user, model, tmp_path):

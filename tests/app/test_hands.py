@@ -9,7 +9,7 @@ from ..support.windows import assert_no_error, pixels, until
 
 pytestmark = pytest.mark.app
 WIDTH = 1200
-BLOCK_END = 669
+TAKES_HEADER, BLOCK_END = 318, 659
 OPEN_DIALOG = "mousemove 46 14", "click 1", "key e", "key Up", "key Return", "mousemove 600 400"
 DIALOG = "bpy.context.window.screen.areas[0].spaces[0].active_operator"
 
@@ -47,6 +47,7 @@ def test_blocks_are_dragged_and_typed_and_never_overlap(shown):
     assert blocks(shown) == [[1, 50], [51, 120]]
     shown.hands("key Escape", "mouseup 1", "key ctrl+z")
     assert blocks(shown) == [[1, 80], [91, 120]]
+    shown.click_in_sidebar(0.3, TAKES_HEADER)
     shown.click_in_sidebar(0.62, BLOCK_END)
     shown.hands("type 500", "key Return")
     assert blocks(shown) == [[1, 119], [120, 120]]
