@@ -15,6 +15,8 @@ from ..findings import Finding, info, listed, refusal, warning
 from ..protocol.files import cannot_write, is_same_file, replacing
 from ..scene.settings import properties
 
+# A compressed file ends in its seek table's magic number, and a plain one in an empty block.
+_END_OF_ZSTD, _LAST_BLOCK, _TAIL = b"\xb1\xea\x92\x8f", b"ENDB", 32
 # Blender keeps these without users, or makes them anew.
 _OWN_UPKEEP = ("Library", "Screen", "WorkSpace", "WindowManager", "Scene", "Key")
 
@@ -94,14 +96,21 @@ def save(path: Path) -> list[Finding]:
             raise cannot_write(path, _cause(str(problem))) from None
         finally:
             Path(f"{temporary}@").unlink(missing_ok=True)
-        if not shutil.disk_usage(temporary.parent).free:
-            # Blender does not notice when a compressed file is cut short.
+        if not _is_whole(temporary):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         if path.is_file():
             with replacing(backup := Path(f"{os.path.realpath(path)}1")) as copy:
                 shutil.copy2(path, copy)
             findings.append(info("backup-kept", f'The file that was there is now "{backup.name}".'))
     return findings
+
+
+def _is_whole(path: Path) -> bool:
+    """Blender does not notice when a compressed file is cut short."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _TAIL, 0))
+        tail = file.read()
+    return tail.endswith(_END_OF_ZSTD) or _LAST_BLOCK in tail
 
 
 def _cause(said: str) -> OSError:
