@@ -10,7 +10,7 @@ import pytest
 from walker import answer
 
 from mmcp_export.importer.pipeline import Destination, bringing_in
-from mmcp_export.scene.evaluation import scratch, steps
+from mmcp_export.scene.evaluation import key_evaluator, scratch, steps
 from mmcp_export.scene.takes import review
 from mmcp_export.ui.sliced_work import Landing
 
@@ -28,7 +28,9 @@ def two_walks(tmp_path):
 @pytest.fixture
 def slow_clock(monkeypatch):
     ticks = itertools.count()
-    monkeypatch.setattr(steps, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 200))
+    clock = SimpleNamespace(monotonic=lambda: next(ticks) / 200)
+    for module in (steps, key_evaluator):
+        monkeypatch.setattr(module, "time", clock)
 
 
 def landing(path, rig):
