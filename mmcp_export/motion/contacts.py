@@ -39,7 +39,7 @@ class FootContacts:
     on_ball: Array
     """From 0 to 1: whether it turns about its heel or its ball."""
     slips: Array
-    """How far the part that bears the weight has moved since the frame before."""
+    """How far the whole foot has moved over the ground since the frame before."""
     knee: Array
     """The leg's bend, in radians."""
 
@@ -64,15 +64,20 @@ def contacts_of(
         heel_steps, ball_steps = (np.diff(p, axis=0, prepend=p[:1]) for p in (ankles, balls))
         heel, ball = length(heel_steps), length(ball_steps)
         on_ball = (heel**2 + 1e-12) / (heel**2 + ball**2 + 2e-12)
-        steps = np.where((ball < heel)[:, None], ball_steps, heel_steps)
-        speeds = length(steps) * fps / size
+        speeds = np.minimum(heel, ball) * fps / size
         lowest = sole.skin.lowest(motion.rotations, positions)
         joints = body.tree.below(leg.end) if leg.end is not None else []
         planted = _planted(speeds, lowest / size, [claims[j] for j in joints if j in claims], fps)
-        slips = steps * (1, 0, 1) * ease(speeds / _NOISE - 1)[:, None] * scale
+        # A server may lock the ankle over its spot and drag the toes. That is not meant as a slip.
+        slips = _shorter(heel_steps * (1, 0, 1), ball_steps * (1, 0, 1))
+        slips *= ease(length(slips) * fps / size / _NOISE - 1)[:, None] * scale
         knee = leg.bends(positions[:, leg.upper], ankles)
         found[leg.side] = FootContacts(planted, lowest, lowest, on_ball, slips, knee)
     return _on_ground(found, size, scale)
+
+
+def _shorter(a: Array, b: Array) -> Array:
+    return np.where((length(a) < length(b))[:, None], a, b)
 
 
 def belt_speed(body: Body, motion: Motion, fps: float) -> Array:
