@@ -114,6 +114,9 @@ def _score_skins(entries: list[tuple[Path, Any]], answers: list[Path], sheet: Pa
             skin = skin_of(_rig_of(entry))
         if skin is None:
             continue
+        if skin.rig.animation_data:
+            # The file's own finger keys would go into the take, and be measured as ours.
+            skin.rig.animation_data.action = None
         pictures, is_clean = [], True
         for answer in answers:
             take, warned = landed(skin, answer)
