@@ -12,7 +12,7 @@ from ..geometry import rotations
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
-from .clearance import Clearance, outward_of, swung_by
+from .clearance import out_of_the_body, outward_of, swung_by
 from .curves import ease, envelope, smoothed
 from .pins import PinTarget, pins_on, pull
 from .two_bone_ik import Limb, arms_of
@@ -70,7 +70,7 @@ def solved_arms(
     motion = _together(arms, motion, contacts, fps)
     for arm in arms:
         motion = _to_the_floor(arm, motion, contacts.heights[arm.side], floor, fps)
-        motion = Clearance(arm, surfaces.forearm_of(body, arm.side), volumes).cleared(motion, fps)
+        motion = out_of_the_body(arm, volumes, motion, fps)
         motion = _spread(arm, motion, space) if space else motion
     motion = _together(arms, motion, contacts, fps)
     for arm in arms:

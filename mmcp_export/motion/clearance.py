@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..anatomy.shape import Patch
-from ..anatomy.surfaces import FACES, Volume
+from ..anatomy.surfaces import FACES, Volume, forearm_of
 from ..geometry import rotations
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
@@ -104,13 +104,13 @@ class Clearance:
     def _best_axes(
         self, motion: Motion, positions: Array, levers: Array, inside: tuple[Array, ...], fps: float
     ) -> Array:
-        """For each contact, whichever way out is shorter: sideways, or off the spine."""
+        """For each contact, whichever way out is shortest: sideways, off the spine, or down."""
         body, centre = self.arm.body, levers.mean(axis=1)
         hips, chest = (positions[:, body.roles.get(role, 0)] for role in ("hips", "chest"))
         spine = rotations.rotate(motion.rotations[:, body.roles["hips"]], body.up)
         from_spine = positions[:, self.arm.upper] + centre - (hips + chest) / 2
         away = from_spine - spine * np.sum(from_spine * spine, axis=1, keepdims=True)
-        ways = [outward_of(self.arm, motion), unit(away)]
+        ways = [outward_of(self.arm, motion), unit(away), -spine]
         axes = np.array([unit(np.cross(centre, way)) for way in ways])
         needs = np.array([self._exits(motion.rotations, each, levers, inside) for each in axes])
         spans = runs(envelope(needs.min(axis=0), _EASE * fps) > 0)
@@ -118,6 +118,28 @@ class Clearance:
         for span in spans:
             chosen[span] = (needs[:, span] ** 2).sum(axis=1).argmin()
         return unit(smoothed(axes[chosen.astype(int), np.arange(len(centre))], _EASE * fps / 4))
+
+
+def out_of_the_body(arm: Limb, volumes: list[Volume], motion: Motion, fps: float) -> Motion:
+    """The head has its own way out: the swing that clears the hips lifts a hand into a big one."""
+    forearm, top = forearm_of(arm.body, arm.side), arm.body.roles.get("head")
+    trunk = Clearance(arm, forearm, [volume for volume in volumes if volume.joint != top])
+    head = Clearance(arm, forearm, [volume for volume in volumes if volume.joint == top])
+    motion = trunk.cleared(motion, fps)
+    lowered = head.cleared(motion, fps)
+    if lowered is motion:
+        return motion
+    # Where there is no room between the head and the chest, the arm stays as it was.
+    whole, figure = Clearance(arm, forearm, volumes), arm.body.figure
+    before, after = (
+        whole.share_inside(each.rotations, joint_positions(figure, each), 0)
+        for each in (motion, lowered)
+    )
+    turns = motion.rotations.copy()
+    for span in runs((lowered.rotations != turns).any(axis=(1, 2))):
+        if after[span].sum() < before[span].sum():
+            turns[span] = lowered.rotations[span]
+    return replace(motion, rotations=turns)
 
 
 def outward_of(arm: Limb, motion: Motion) -> Array:
