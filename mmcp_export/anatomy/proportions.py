@@ -44,10 +44,23 @@ class Proportions:
         up = self.up
         if not self.missing():
             trunk = unit(self.between("upper_arm") - self.between("thigh"))
-            up = up if trunk @ up > _UPRIGHT else trunk
+            up = up if trunk @ up > _UPRIGHT or self._is_balanced_by_a_tail() else trunk
         left = unit(np.cross(self.up, self.forward))
         forward = unit(np.cross(left, up))
         return rotations.from_matrix(np.stack([left, np.cross(forward, left), forward], axis=-1))
+
+    def _is_balanced_by_a_tail(self) -> bool:
+        """Such a body, as a dinosaur's, leans by its build and not by its pose."""
+        joints = [joint for top in self.appendages() for joint in self.tree.below(top)]
+        behind = (self.between("thigh") - self.figure.positions[joints]) @ self.forward
+        return bool(behind.max(initial=0) > self.limb_length(LEG))
+
+    def appendages(self) -> list[int]:
+        """The first joint of each branch of the lower trunk that is no limb."""
+        hips, cast = self.roles.get("hips", 0), set(self.roles.values())
+        trunk = {hips, *self.tree.above(self.roles.get("chest", hips))}
+        tops = (top for joint in sorted(trunk) for top in self.tree.children[joint])
+        return [top for top in tops if cast.isdisjoint(self.tree.below(top))]
 
     def missing(self) -> list[str]:
         """The roles that a humanoid must have, and this body lacks."""

@@ -16,12 +16,13 @@ from ..geometry.rotations import Array, length
 from ..geometry.tree import NONE
 from ..motion import key_poses, loops
 from ..motion.body_fit import fit_to_body
-from ..motion.contacts import FootContacts
+from ..motion.contacts import FootContacts, floor_of
 from ..motion.fingers import curled
 from ..motion.key_poses import KeyPoses
 from ..motion.pins import PinTarget
 from ..motion.placing import Placement
 from ..motion.retarget import Retarget, why_not_humanoid
+from ..motion.tails import lifted
 from ..motion.twist import twisted
 from ..protocol.answer import Answer
 from ..protocol.skeletons import skeleton_of
@@ -54,7 +55,7 @@ class FittedMotion:
 
     findings: tuple[Finding, ...] = ()
     shaped: frozenset[int] = frozenset()
-    """The owned fingers and twist bones that we have posed, and not the answer."""
+    """The owned fingers, tails and twist bones that we have posed, and not the answer."""
     fastest_turn: float = 0.0
     """The most radians that a joint of the answer turns in a frame."""
     in_place: bool = False
@@ -193,13 +194,14 @@ class Fitting:
         claims = {
             joint: flags for joint, flags in enumerate(answer.contacts[rows].T) if flags.any()
         }
+        fps = self.snapshot.frame_range.scene_fps
         fit = fit_to_body(
             back,
             timed.motion,
             {} if self._is_own else claims,
             [replace(pin, positions=home.points(pin.positions)) for pin in fitted.pins],
             keys and keys.placed(home),
-            self.snapshot.frame_range.scene_fps,
+            fps,
             plant_feet=settings.plant_feet,
             arm_space=settings.arm_space,
             hand_shape=settings.hands,
@@ -209,10 +211,12 @@ class Fitting:
             side: replace(foot, slips=rotations.rotate(place.turn, foot.slips))
             for side, foot in fit.contacts.items()
         }
-        motion, twists = twisted(self.character.body, place.motion(fit.motion), fitted.owned)
-        owned = fitted.owned | twists
+        body, floor = self.character.body, floor_of(fit.contacts)
+        motion, tails = lifted(body, fit.motion, floor, fitted.owned, fps)
+        motion, twists = twisted(body, place.motion(motion), fitted.owned)
+        shaped = frozenset(tails | twists)
         fitted = replace(
-            fitted, motion=motion, contacts=contacts, owned=owned, shaped=frozenset(twists)
+            fitted, motion=motion, contacts=contacts, owned=fitted.owned | shaped, shaped=shaped
         )
         return self._with_hands(fitted)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import skin_measures
 from example import add_mannequin
-from mathutils import Quaternion
+from mathutils import Matrix, Quaternion
 from score_rigs import landed, skin_of
 
 from ..support import oracle, rigs, servers, walks
@@ -67,6 +67,57 @@ def test_arm_space_moves_the_hands_and_too_little_is_told(walk):
     assert np.diff(reaches).min() > 0.04
     assert [warned for _, warned in takes.values()] == [["arm-inside"], [], []]
     assert takes[-25][0].measures(skin_measures.model_positions(walk))["arms"] > 0.1
+
+
+def test_a_hand_that_is_raised_from_wide_hips_stays_out_of_a_big_head(scene, tmp_path):
+    rig = add_skinned(human_layout(), sizes=WIDE | {"Head": 0.6})
+    (mesh,) = rig.children
+    for vertex in mesh.data.vertices:
+        if vertex.groups[0].group == mesh.vertex_groups["Head"].index:
+            vertex.co.z = max(vertex.co.z, 1.55)
+    turns, root, _ = walks.walk(120)
+    raised = np.interp(np.arange(120), [104, 116], [0, 1])
+    shoulders = [Quaternion((1, 0, 0), -share) @ Quaternion((0, 0, 1), -1.5) for share in raised]
+    arms_down(turns)[:, NAMES.index("LeftArm")] = np.roll(shoulders, -1, axis=1)
+    turns[:, NAMES.index("LeftForeArm")] = walks.about(1, -0.2 - 1.4 * raised)
+    take, warned = landed(skin_of(rig), walks.write_answer(tmp_path / "a.gltf", turns, root))
+    arm, box = (take.points[-1, take.skin.on(bones)] for bones in ({"Hand.L"}, {"Head"}))
+    assert ((arm > box.min(axis=0)) & (arm < box.max(axis=0))).all(axis=1).mean() < 0.1
+    assert warned == []
+
+
+@pytest.mark.parametrize("hips", [0.92, 0.6])
+def test_a_tail_is_lifted_off_the_floor_and_no_further(scene, tmp_path, hips):
+    tail = {
+        "Tail1": ("Hips", (0, 0.1, 0.95), (0, 0.4, 0.6)),
+        "Tail2": ("Tail1", (0, 0.4, 0.6), (0, 0.8, 0.15)),
+    }
+    bend = math.acos((hips - 0.14) / 0.78 - 1e-9)
+    legs = {"Leg": (0, -bend), "Shin": (0, 2 * bend), "Foot": (0, -bend)}
+    pose = {side + part: turn for side in ("Left", "Right") for part, turn in legs.items()}
+    rig = add_skinned(human_layout() | tail)
+    take, _ = landed(skin_of(rig), held(tmp_path, hips, **pose))
+    lowest = take.points[5, take.skin.on(set(tail)), 2].min()
+    if hips < 0.9:
+        assert lowest == pytest.approx(0.02, abs=0.03)
+    else:
+        assert turn_of(rig, "Tail1") < 0.01
+
+
+def test_a_trunk_that_a_tail_balances_keeps_its_lean(walk):
+    layout = human_layout()
+    upper = [
+        name for name in layout if not name.startswith(("Hips", "Thigh", "Shin", "Foot", "Toe"))
+    ]
+    lean = (
+        Matrix.Translation((0, 0, 1)) @ Matrix.Rotation(1, 4, "X") @ Matrix.Translation((0, 0, -1))
+    )
+    layout |= rigs.moved({name: layout[name] for name in upper}, lean)
+    layout["Tail1"] = "Hips", (0, 0.1, 0.95), (0, 1.1, 0.9)
+    layout["Tail2"] = "Tail1", (0, 1.1, 0.9), (0, 1.5, 0.8)
+    take, _ = landed(skin_of(add_skinned(layout)), walk)
+    trunk = (take.head("head") - take.head("hips")).mean(axis=0)
+    assert trunk == pytest.approx(np.subtract(layout["Head"][1], layout["Hips"][1]), abs=0.03)
 
 
 @pytest.mark.parametrize("slope", [0.03, -0.1])

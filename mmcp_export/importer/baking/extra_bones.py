@@ -39,7 +39,7 @@ def loose_bones(character: Character, rig_graph: RigGraph) -> set[int]:
 def shaped_channels(
     fitted: FittedMotion, rig_graph: RigGraph, poses: BonePoses
 ) -> Iterator[Channel]:
-    """On a control rig: keys for our own finger and twist poses, on whatever poses each bone."""
+    """On a control rig: keys for the joints that we have shaped, on whatever poses each bone."""
     character, bones = fitted.character, rig_graph.bones
     for joint in sorted(fitted.shaped):
         bone, parent = (character.bone_indices[j] for j in (joint, character.figure.parents[joint]))
