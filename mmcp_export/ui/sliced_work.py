@@ -179,6 +179,9 @@ class Working(Operator):
         return {"PASS_THROUGH" if is_looking else "RUNNING_MODAL"}
 
     def cancel(self, context: Context) -> None:
+        """Blender also calls this when the operator's dialog is closed, before any work."""
+        if not hasattr(self, "_timer"):
+            return
         self._work.cancel()
         under_way.clear()
         current.manager(context).event_timer_remove(self._timer)

@@ -103,6 +103,16 @@ def test_a_long_export_shows_its_progress_and_esc_stops_it(shown, tmp_path):
     assert len(load(tmp_path / "Hero.mmcp.json")["constraints"][0]["frames"]) == 120
 
 
+def test_dialogs_that_would_land_a_take_can_be_closed(shown):
+    shown.do("example.add_rig(example.human_layout(), 'Other'); actions = len(bpy.data.actions)")
+    for operator in ("import_scene.mmcp", "mmcp.take_from_action"):
+        shown.hands("mousemove 600 400")
+        assert shown.do(f"result = list(bpy.ops.{operator}('INVOKE_DEFAULT'))") == ["RUNNING_MODAL"]
+        shown.hands("mousemove 602 402", "key Escape")
+    assert shown.do("result = len(bpy.data.actions) - actions") == 0
+    assert_no_error(shown)
+
+
 def test_a_json_file_is_claimed_on_our_tab_alone(shown):
     def claimed(region):
         return shown.do(
