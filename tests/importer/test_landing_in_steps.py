@@ -37,6 +37,15 @@ def landing(path, rig):
     return Landing(bringing_in(path, Destination(bpy.context.scene, path.parent, [rig])))
 
 
+def test_the_pose_on_show_is_the_first_takes_once_all_have_landed(hero, two_walks):
+    bpy.context.scene.frame_set(9)
+    walks.bring(two_walks, hero)
+    bpy.context.view_layer.update()
+    shown = np.array(hero.pose.bones["Foot.L"].matrix)
+    bpy.context.scene.frame_set(9)
+    assert shown == pytest.approx(np.array(hero.pose.bones["Foot.L"].matrix))
+
+
 @pytest.mark.parametrize("is_self_contained", [True, False])
 def test_the_first_take_plays_while_the_second_is_solved(
     scene, rigify, two_walks, slow_clock, is_self_contained

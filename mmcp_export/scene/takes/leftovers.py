@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import bpy
 from bpy.types import Action, Object
 
-from .. import temporary
+from .. import current, temporary
 from ..animation import actions, keying
 from ..animation.animated_property import AnimatedProperty, properties_at
 
@@ -41,6 +41,8 @@ def switch(rig: Object, action: Action | None, slot: str = "") -> None:
     if action or data:
         keying.assign(rig, action, slot)
     _note(rig, action)
+    # Until it is evaluated, the pose that was put back would pass for one that is not keyed.
+    current.layer().update()
 
 
 def _stored(action: Action | None) -> str:
