@@ -37,6 +37,11 @@ class Body(Proportions):
         below = {joint for end in ends for joint in self.tree.below(end)}
         return frozenset(below - set(self.roles.values()))
 
+    @cached_property
+    def surfaces(self) -> dict[tuple[str, ...], object]:
+        """What the module of that name has found on it so far."""
+        return {}
+
     def hip_height(self) -> float:
         """How high the hip joints are when the body stands on straight legs."""
         ankles = [foot.height for foot in self.feet.values()]

@@ -67,7 +67,9 @@ class Shape:
 
     def rows_of(self, joints: Iterable[int]) -> Array:
         """The numbers of the points that these joints own."""
-        return np.flatnonzero(np.isin(self.joints[:, 0], list(joints)))
+        is_chosen = np.zeros(len(self.rest), bool)
+        is_chosen[list(joints)] = True
+        return np.flatnonzero(is_chosen[self.joints[:, 0]])
 
     def outermost(self, rows: Array) -> Array:
         """Those of the rows that stand out furthest on their owner, and so touch first."""

@@ -1,6 +1,9 @@
 """The parts of a body that touch the floor or each other: from its skin, or else its joints."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +20,7 @@ _KNEE = 0.5
 # Skin further from the wrist than this share of the arm is something that the hand holds.
 _HELD = 0.9
 _ARM_POINTS = 48
+_Finder = TypeVar("_Finder", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,19 @@ class Volume:
     """How far each of `FACES` is from the joint."""
 
 
+def _once_a_body(find: _Finder) -> _Finder:
+    """Fitting and checking each ask for the same surfaces, for every take."""
+
+    @wraps(find)
+    def remembered(body: Body, *side: str) -> Any:
+        if (key := (find.__name__, *side)) not in body.surfaces:
+            body.surfaces[key] = find(body, *side)
+        return body.surfaces[key]
+
+    return cast(_Finder, remembered)
+
+
+@_once_a_body
 def sole_of(body: Body, side: str) -> Sole:
     shape, foot, rest = body.shape, body.feet.get(side), body.figure.positions
     shin, toe = body.roles[f"{side}_shin"], body.roles.get(f"{side}_toe")
@@ -77,6 +94,7 @@ def _leg_rows(body: Body, side: str) -> tuple[Array, Array]:
     return rows[is_knee], rows[~is_knee]
 
 
+@_once_a_body
 def knees_of(body: Body) -> Patch:
     """With the thighs' lower ends."""
     shape = body.shape or _joints(body)
@@ -89,11 +107,13 @@ def knees_of(body: Body) -> Patch:
     return shape.patch(shape.outermost(np.concatenate(found)))
 
 
+@_once_a_body
 def trunk_of(body: Body) -> Patch:
     shape = body.shape or _joints(body)
     return shape.patch(shape.outermost(shape.rows_of(_trunk_joints(body))))
 
 
+@_once_a_body
 def hand_of(body: Body, side: str) -> Patch:
     """The points of the hand and the forearm that would touch a floor first."""
     shape = body.shape or _joints(body)
@@ -104,6 +124,7 @@ def hand_of(body: Body, side: str) -> Patch:
     return shape.patch(shape.outermost(rows))
 
 
+@_once_a_body
 def forearm_of(body: Body, side: str) -> Patch:
     """Points spread over the forearm and the hand."""
     shape = body.shape or _joints(body)
@@ -119,6 +140,7 @@ def _arm_rows(body: Body, shape: Shape, side: str) -> Array:
     return np.asarray(rows[from_wrist < _HELD * length(spans).sum()])
 
 
+@_once_a_body
 def volumes_of(body: Body) -> list[Volume]:
     """For the trunk, the head and the thighs. Without a skin there are none."""
     if (shape := body.shape) is None:

@@ -158,10 +158,8 @@ def vectors(size: int, least: int = 0, *, unit: bool = False) -> Check:
         flat = list(chain.from_iterable(value))
         if set(map(len, value)) != {size} or set(map(type, flat)) != {float}:
             return False
-        if not math.isfinite(sum(flat)):
-            return False
         if not unit:
-            return True
+            return math.isfinite(sum(flat))
         rows = np.fromiter(flat, float, len(flat)).reshape(-1, size)
         return bool(abs(np.einsum("ij,ij->i", rows, rows) - 1).max() < UNIT_TOLERANCE)
 
