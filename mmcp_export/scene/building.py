@@ -95,7 +95,7 @@ def editing_new_armature(name: str) -> Iterator[tuple[Object, ArmatureEditBones]
     rig.show_in_front = True
     _home().objects.link(rig)
     select_only(rig)
-    with bpy.context.temp_override(active_object=rig, object=rig):
+    with current.overridden(active_object=rig, object=rig):
         bpy.ops.object.mode_set(mode="EDIT")
         yield rig, data.edit_bones
         bpy.ops.object.mode_set(mode="OBJECT")

@@ -1,4 +1,7 @@
-"""The parts of a context that Blender's types call optional, and that are there when we run."""
+"""Blender's context: the parts that its types call optional, and a safe way to override it."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import bpy
 from bpy.types import Context, Depsgraph, Preferences, Scene, ViewLayer, WindowManager
@@ -33,3 +36,15 @@ def graph(context: Context | None = None) -> Depsgraph:
     found = layer(context).depsgraph
     assert found
     return found
+
+
+def overridden(**members: Any) -> AbstractContextManager[Any]:
+    """`temp_override`, but only where the context does not have these members already.
+
+    On Python 3.11, an operator may read an override without Python's lock. That crashes
+    Blender if another add-on's thread is running just then.
+    """
+    if all(getattr(bpy.context, name, None) == value for name, value in members.items()):
+        return nullcontext()
+    override: AbstractContextManager[Any] = bpy.context.temp_override(**members)
+    return override

@@ -38,7 +38,7 @@ def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
         return
     editing = [obj for obj in layer.objects if obj.mode == "EDIT"]
     selection = {obj: obj.select_get() for obj in layer.objects if obj.type == active.type}
-    with bpy.context.temp_override(active_object=active, object=active):
+    with current.overridden(active_object=active, object=active):
         # As Tab does, so that Blender still knows which mode came before Edit mode.
         bpy.ops.object.mode_set(mode="EDIT", toggle=True)
     try:
@@ -48,7 +48,7 @@ def out_of_edit_mode(needed: bool = True) -> Iterator[None]:
         for obj in selection:
             obj.select_set(obj in editing)
         layer.objects.active = active
-        with bpy.context.temp_override(active_object=active, object=active):
+        with current.overridden(active_object=active, object=active):
             bpy.ops.object.mode_set(mode="EDIT", toggle=True)
         for obj, selected in selection.items():
             obj.select_set(selected)

@@ -116,9 +116,9 @@ def _goes_on(work: Work, *, sliced: bool) -> bool:
 
 
 def in_window() -> Any:
-    """A timer has no window of its own."""
+    """A timer may have no window of its own."""
     windows = current.manager().windows
-    return bpy.context.temp_override(window=bpy.context.window or next(iter(windows), None))
+    return current.overridden(window=bpy.context.window or next(iter(windows), None))
 
 
 def why_busy() -> str:
