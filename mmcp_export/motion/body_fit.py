@@ -20,6 +20,7 @@ from .key_poses import KeyPoses
 from .legs import solved_legs
 from .pins import PinTarget
 from .retarget import Retarget
+from .spins import unspun
 from .two_bone_ik import legs_of
 
 # In hip heights, and hip heights a second: a foot that misses its key pose by more must move.
@@ -64,7 +65,7 @@ def fit_to_body(
         contacts = {side: replace(foot, slips=0 * foot.slips) for side, foot in contacts.items()}
     motion, floor = replace(motion, root=motion.root - hover * UP), floor_of(contacts)
     hands = hand_contacts_of(source, motion, floor / retarget.scale)
-    fitted = retarget.motion(motion)
+    fitted = unspun(body, retarget.motion(motion), fps)
     if keys:
         contacts = _free_to_reach(body, fitted, keys, contacts, fps)
         fitted = key_poses.through(body.figure, fitted, keys, fps, body.details)

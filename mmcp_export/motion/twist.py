@@ -43,11 +43,19 @@ def twisted(body: Body, motion: Motion, taken: Collection[int]) -> tuple[Motion,
     return replace(motion, rotations=turns), changed
 
 
-def _twist(parent: Array, child: Array, span: Array) -> Array:
-    """Radians about the rest direction `span`, with no jump of a whole turn."""
+def twist_of(parent: Array, child: Array, span: Array) -> Array:
+    """Radians about the rest direction `span`, within half a turn each way."""
     local = rotations.multiply(rotations.inverse(parent), child)
-    angles = np.unwrap(2 * np.arctan2(local[:, :3] @ unit(span), local[:, 3]))
-    return np.asarray(angles - 2 * np.pi * np.round(np.median(angles) / (2 * np.pi)))
+    angles = 2 * np.arctan2(local[:, :3] @ unit(span), local[:, 3])
+    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
+
+
+def _twist(parent: Array, child: Array, span: Array) -> Array:
+    """As much as is shared out, with no jump. After a whole turn, the skin does not stay wrung."""
+    angles = twist_of(parent, child, span)
+    if abs(np.diff(angles)).max(initial=0) < np.pi:
+        return angles
+    return np.asarray(np.sign(angles) * np.minimum(abs(angles), 2 * (np.pi - abs(angles))))
 
 
 def _twist_bones(
