@@ -56,10 +56,10 @@ class Shown:
 
     def flipping(self) -> list[int]:
         """The joints that the rig turns far more in one frame than the take does."""
-        extra = rotations.steps(self.motion.rotations) - rotations.steps(
-            self.fitted.motion.rotations
-        )
-        return list(np.flatnonzero(np.degrees(extra.max(axis=0)) > _FLIP).tolist())
+        shown, meant = (rotations.steps(m.rotations) for m in (self.motion, self.fitted.motion))
+        # A trial on a few frames that lie far apart shows no flips.
+        extra = (shown - meant)[1:][np.diff(self.fitted.frames) == 1].max(axis=0, initial=0)
+        return list(np.flatnonzero(np.degrees(extra) > _FLIP).tolist())
 
     def wrenched(self) -> list[int]:
         """The skinned joints below an elbow or a knee that the rig turns far from the take."""

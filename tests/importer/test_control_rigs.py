@@ -7,6 +7,7 @@ from walker import t_pose
 
 from mmcp_export.anatomy import surfaces
 from mmcp_export.formats import opening
+from mmcp_export.importer.baking import baker
 from mmcp_export.motion import body_fit
 from mmcp_export.scene.animation import actions
 from mmcp_export.scene.takes import review
@@ -314,3 +315,28 @@ def test_real_rigs_perform_on_their_controls(shared, monkeypatch, file, answer):
         if end in ours:
             off = walks.degrees(ours[end] - ours[start], (theirs[b] - theirs[a])[::3])
             assert off.max() < 5
+
+
+@pytest.fixture
+def twist(tmp_path):
+    """The hips swing 35° each way under a still trunk, in a little under a second."""
+    turns = np.tile([0.0, 0, 0, 1], (61, len(t_pose()["joints"]), 1))
+    angles = np.radians(35) * np.cos(np.arange(61) * np.pi / 12)
+    turns[:, 0], turns[:, 1] = walks.about(1, angles), walks.about(1, -angles)
+    return walks.write_answer(tmp_path / "twist.gltf", turns, [(0, 0.92, 0)] * 61)
+
+
+def test_a_twisted_waist_does_not_wind_rigifys_spine_controls_up(rigify, twist):
+    rig = rigify("basic_human")
+    assert not walks.warned(performed(rig, {}, twist, plant_feet=False)[1])
+    oracle.go_to(1)
+    controls = [bone for bone in rig.pose.bones if bone.name.startswith("spine_fk")]
+    halves = [abs(bone.matrix_basis.to_quaternion().w) for bone in controls]
+    assert np.degrees(2 * np.arccos(min(halves))) == pytest.approx(35, abs=2)
+
+
+def test_a_trial_on_a_few_frames_does_not_take_a_slow_turn_for_a_flip(rigify, twist, monkeypatch):
+    """A rig is tried so once an earlier take has failed on it."""
+    rig = rigify("basic_human")
+    monkeypatch.setattr(baker, "_difficult_rigs", {rig.session_uid})
+    assert not walks.warned(performed(rig, {}, twist, plant_feet=False)[1])

@@ -243,11 +243,19 @@ class ControlMapping:
                     )
                     own = [best]
             for control in [c for c in own if bone in self.turned[c]][:1]:
-                self.links[control].steers = True
+                self.links[control].steers = not self._shares_its_twist(control, bone)
         carried = {bone for c in self.links for bone in self.probes.pulled_by(c) | self.turned[c]}
         for bone in self._loose - set(self.driven) - carried:
             if not self.rig_graph.is_ruled(bone):
                 self.links[bone] = ControlLink(bone, moves=True)
+
+    def _shares_its_twist(self, control: int, bone: int) -> bool:
+        """A waist that turns from its top leaves its twist to the control of the hips.
+
+        Feeding that error back would only wind the two controls up against each other.
+        """
+        steered = (link.source_bone for link in self.links.values() if link.steers)
+        return any(other != bone and other in self.turned[control] for other in steered)
 
     def _turner(self, bone: int) -> int | None:
         driven, tree, columns = (
