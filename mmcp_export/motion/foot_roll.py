@@ -17,6 +17,8 @@ from .two_bone_ik import Limb
 _ALMOST_FLAT, _FLAT, _MOST_TOE_BEND = map(math.radians, (5, 1, 60))
 # Steeper than the first, a foot is kneeling on its toes. Beyond the last, it lies on its instep.
 _KNEELING, _UPRIGHT, _INSTEP = map(math.radians, (60, 100, 130))
+# In radians a second. Only the model's own toes go faster.
+_TOE_SPEED = math.radians(1200)
 # In seconds.
 _ROLL = 0.15
 # From ankle to ball, as a share of the leg. A longer foot pitches less.
@@ -66,7 +68,17 @@ def rolled(leg: Limb, sole: Sole, motion: Motion, contacts: FootContacts, fps: f
     bend = (
         np.clip(toe_pitch, 0, room) * near * (1 - ease((pitch - _UPRIGHT) / (_INSTEP - _UPRIGHT)))
     )
+    bend = _unhurried(bend, toe_pitch, fps)
     return _turned(leg, motion, sole.toe, rotations.about(across, -bend))
+
+
+def _unhurried(bend: Array, toe_pitch: Array, fps: float) -> Array:
+    """The most of `bend` that does not flip the toes, where a foot whips through its pitch."""
+    steps = np.diff(np.unwrap(toe_pitch), prepend=toe_pitch[0])
+    fastest = np.maximum(abs(steps), _TOE_SPEED / fps)
+    rise, fall = np.cumsum(fastest + steps), np.cumsum(fastest - steps)
+    bend = rise + np.minimum.accumulate(bend - rise)
+    return np.asarray(np.minimum.accumulate((bend + fall)[::-1])[::-1] - fall)
 
 
 def _flattening(turns: Array, contacts: FootContacts, fps: float) -> Array:

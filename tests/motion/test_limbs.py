@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from walker import about
 
 from mmcp_export.geometry.kinematics import joint_positions
+from mmcp_export.geometry.rotations import steps
 from mmcp_export.motion.body_fit import fit_to_body
 from mmcp_export.motion.retarget import Retarget
 from mmcp_export.motion.two_bone_ik import limbs_of
@@ -38,3 +40,13 @@ def test_legs_of_any_length_stand_still_on_the_floor(legs):
     assert stands["LeftFoot"][30:48].all() and np.ptp(track[30:48], axis=0).max() < 0.002
     assert track[40, 1] == pytest.approx(own.figure.positions[ankle, 1], abs=0.002)
     assert fitted.root[-1, 2] - fitted.root[0, 2] == pytest.approx(1.2 * legs, rel=0.15)
+
+
+def test_toes_do_not_flip_under_a_foot_that_whips_over():
+    (motion, _), own = walk(), body()
+    foot, toe = NAMES.index("LeftFoot"), NAMES.index("LeftToe")
+    pitch = np.interp(np.arange(61), (34, 37, 40, 43), np.radians((0, 150, 150, 0)))
+    motion.rotations[:, [foot, toe]] = about(0, pitch)[:, None]
+    options = {"plant_feet": True, "arm_space": 0, "hand_shape": "as_is"}
+    turns = fit_to_body(Retarget(own, own), motion, {}, [], None, FPS, **options).motion.rotations
+    assert np.degrees(steps(turns[:, toe])).max() < 51
