@@ -215,9 +215,11 @@ class Fitting:
         motion, tails = lifted(body, fit.motion, floor, fitted.owned, fps)
         motion, twists = twisted(body, place.motion(motion), fitted.owned)
         shaped = frozenset(tails | twists)
-        fitted = replace(
-            fitted, motion=motion, contacts=contacts, owned=fitted.owned | shaped, shaped=shaped
+        # Toes bend on the floor, also where the answer has none.
+        owned = (
+            fitted.owned | shaped | {j for role, j in body.roles.items() if role.endswith("toe")}
         )
+        fitted = replace(fitted, motion=motion, contacts=contacts, owned=owned, shaped=shaped)
         return self._with_hands(fitted)
 
     def _through(self, fitted: FittedMotion, keys: KeyPoses, frames: list[int]) -> FittedMotion:

@@ -141,6 +141,18 @@ def test_a_hand_that_touches_the_floor_in_the_answer_touches_it(scene, tmp_path,
     assert -0.01 < take.lowest("forearm")[5] < wrist
 
 
+def test_toes_bend_on_the_floor_though_the_answer_has_none(scene, tmp_path):
+    toeless = servers.t_pose()
+    toeless["joints"] = [joint for joint in toeless["joints"] if not joint["name"].endswith("Toe")]
+    names = [joint["name"] for joint in toeless["joints"]]
+    turns = np.tile([0.0, 0, 0, 1], (12, len(names), 1))
+    turns[:, [names.index("LeftFoot"), names.index("RightFoot")]] = walks.about(0, 0.8)
+    answer = walks.write_answer(tmp_path / "tiptoe.gltf", turns, [(0, 0.92, 0)] * 12, toeless)
+    take, _ = landed(skin_of(rig := mannequin()), answer)
+    assert turn_of(rig, "Toe.L") > 30
+    assert take.lowest("shin") == pytest.approx(0, abs=0.01)
+
+
 def test_hands_that_meet_in_the_answer_meet_on_wide_shoulders(scene, tmp_path):
     turns = {"LeftArm": (1, -1.2), "RightArm": (1, 1.2)}
     answer = held(tmp_path, **turns, LeftForeArm=(1, -1.45), RightForeArm=(1, 1.45))
