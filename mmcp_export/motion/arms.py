@@ -19,6 +19,8 @@ from .two_bone_ik import Limb, arms_of
 
 # In the model's hip heights: within the first a hand touches, and past the second it is free.
 _ON_THE_FLOOR, _TOGETHER = (0.06, 0.4), (0.14, 0.3)
+# In arm's lengths short of the floor. An ape's hands hang down to it, and a person's do not try.
+_IN_REACH = (0.55, 0.9)
 # In seconds.
 _EASE = 0.15
 # An arm that reaches keeps this share of its length in hand, or its elbow would snap straight.
@@ -115,7 +117,9 @@ def _to_the_floor(arm: Limb, motion: Motion, heights: Array, floor: Array, fps: 
     positions = joint_positions(body.figure, motion)
     above = hand.lowest(motion.rotations, positions) - floor
     wanted = np.maximum(heights, 0) * body.hip_height()
-    drop = smoothed(np.maximum(above - wanted, 0) * _near(heights, _ON_THE_FLOOR), _EASE * fps / 2)
+    slack = arm.reach - (positions[:, arm.upper] - arm.tips(motion, positions))[:, 1]
+    weights = _near(heights, _ON_THE_FLOOR) * _near((above - slack) / arm.reach, _IN_REACH)
+    drop = smoothed(np.maximum(above - wanted, 0) * weights, _EASE * fps / 2)
     if drop.any():
         motion = _moved(arm, motion, positions, np.outer(-drop, UP))
     # Bending the elbow turns the forearm, which may then be the lowest part.

@@ -141,6 +141,19 @@ def test_a_hand_that_touches_the_floor_in_the_answer_touches_it(scene, tmp_path,
     assert -0.01 < take.lowest("forearm")[5] < wrist
 
 
+def test_a_person_does_not_strain_for_the_floor_that_an_apes_hands_touch(scene, tmp_path):
+    ape = servers.t_pose()
+    for joint in (joint for joint in ape["joints"] if joint["name"].endswith(("ForeArm", "Hand"))):
+        joint["rest_translation"][0] *= 2.4
+    turns = arms_down(np.tile([0.0, 0, 0, 1], (12, len(NAMES), 1)))
+    turns[:, NAMES.index("LeftForeArm")] = walks.about(1, -0.7)
+    answer = walks.write_answer(tmp_path / "ape.gltf", turns, [(0, 0.92, 0)] * 12, ape)
+    assert skin_measures.model_positions(answer)["LeftHand"][0, 1] < 0.25
+    take, _ = landed(skin_of(mannequin()), answer)
+    joints = (take.head(f"left_{part}") for part in ("upper_arm", "forearm", "hand"))
+    assert skin_measures.knee_bends(*joints) == pytest.approx(math.degrees(0.7), abs=1)
+
+
 def test_toes_bend_on_the_floor_though_the_answer_has_none(scene, tmp_path):
     toeless = servers.t_pose()
     toeless["joints"] = [joint for joint in toeless["joints"] if not joint["name"].endswith("Toe")]
