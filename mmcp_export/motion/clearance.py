@@ -16,6 +16,8 @@ from .two_bone_ik import Limb
 # In seconds: how soon before a contact the arm starts to make way.
 _EASE = 0.2
 _MOST_SWING, _MOST_STEP, _SETTLED = math.radians(70), math.radians(35), math.radians(0.7)
+# In radians a second.
+_FASTEST = math.radians(600)
 # The share of an arm's points that may stay inside. One thumb must not throw the whole arm out.
 _TOLERATED = 0.03
 _ROUNDS = 4
@@ -86,7 +88,12 @@ class Clearance:
             if more.max() < _SETTLED:
                 break
             needed = np.minimum(np.where(more > 0, angles + more, needed), _MOST_SWING)
-        return swung_by(self.arm, motion, rotations.about(axes, envelope(needed, _EASE * fps)))
+        swings = axes * envelope(needed, _EASE * fps)[:, None]
+        # Where the way out changes sides, the arm passes through rather than flipping across.
+        jumps = length(np.diff(swings, axis=0, prepend=swings[:1])) * fps > _FASTEST
+        shares = envelope(jumps.astype(float), _EASE * fps)[:, None]
+        swings += shares * (smoothed(swings, _EASE * fps / 2) - swings)
+        return swung_by(self.arm, motion, rotations.from_vector(swings))
 
     def _exits(self, turns: Array, axes: Array, levers: Array, inside: tuple[Array, ...]) -> Array:
         """On each frame, the angle about its axis that takes nearly all points out."""

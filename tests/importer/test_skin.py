@@ -166,6 +166,18 @@ def test_toes_bend_on_the_floor_though_the_answer_has_none(scene, tmp_path):
     assert take.lowest("shin") == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize("drop", [1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3])
+def test_an_arm_that_a_clip_drags_through_the_trunk_does_not_flip(scene, tmp_path, drop):
+    """It points in at the spine, and swings from the front of the body to the back."""
+    turns = arms_down(np.tile([0.0, 0, 0, 1], (30, len(NAMES), 1)))
+    swings = np.interp(np.arange(30), (8, 22), (-0.9, 0.9))
+    shoulders = [Quaternion((1, 0, 0), swing) @ Quaternion((0, 0, 1), -drop) for swing in swings]
+    turns[:, NAMES.index("LeftArm")] = np.roll(shoulders, -1, axis=1)
+    answer = walks.write_answer(tmp_path / "a.gltf", turns, [(0, 0.92, 0)] * 30)
+    take, _ = landed(skin_of(BUILDS["wide"]()), answer)
+    assert take.largest_turn()[0] < 36  # The fastest turn in recorded model output.
+
+
 def test_hands_that_meet_in_the_answer_meet_on_wide_shoulders(scene, tmp_path):
     turns = {"LeftArm": (1, -1.2), "RightArm": (1, 1.2)}
     answer = held(tmp_path, **turns, LeftForeArm=(1, -1.45), RightForeArm=(1, 1.45))
