@@ -13,7 +13,7 @@ from ..findings import Finding, distance_text, info, warning
 from ..geometry import rotations, routes
 from ..geometry.axes import UP
 from ..geometry.heading import heading_of
-from ..geometry.kinematics import Motion, joint_positions
+from ..geometry.kinematics import Motion, joint_positions, turned
 from ..geometry.rotations import Array, length, unit
 from ..motion.curves import motion_between
 from ..motion.pins import PinTarget
@@ -167,9 +167,7 @@ def _approach(shot: Shot, pose: Motion, joint: int, target: Array, *, free: bool
         bow = rotations.about(
             np.tile(np.cross(UP, target - pose.root[0]), (len(_STOOPS), 1)), _BOW * _STOOPS
         )
-        tries.rotations[:, upper] = rotations.multiply(
-            unit(bow)[:, None], tries.rotations[:, upper]
-        )
+        tries = replace(tries, rotations=turned(tries.rotations, upper, unit(bow)))
     tries.root[:] -= np.outer(_STOOPS * _CROUCH * body.hip_height(), UP)
     gaps = target - joint_positions(body.figure, tries)[:, limb.upper]
     if free:
@@ -196,5 +194,4 @@ def _solved(shot: Shot, pose: Motion, joint: int, target: Array) -> Motion:
         reached.rotations[:, limb.lower], rotations.inverse(pose.rotations[:, limb.lower])
     )
     hand = shot.body.tree.below(joint)
-    reached.rotations[:, hand] = rotations.multiply(change[:, None], reached.rotations[:, hand])
-    return reached
+    return replace(reached, rotations=turned(reached.rotations, hand, change))

@@ -45,6 +45,13 @@ class Motion:
         return Motion(self.rotations[rows], self.root[rows], slides)
 
 
+def turned(turns: Array, joints: list[int], change: Array) -> Array:
+    """A copy in which these joints have turned further, by one `change` for each frame."""
+    result = turns.copy()
+    result[:, joints] = rotations.multiply(change[:, None], turns[:, joints])
+    return result
+
+
 def local_rotations(figure: Figure, turns: Array) -> Array:
     """What the wire carries: each joint's turn relative to its parent's, without flips."""
     local = rotations.multiply(rotations.inverse(turns[:, list(figure.parents)]), turns)

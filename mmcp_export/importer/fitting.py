@@ -216,9 +216,8 @@ class Fitting:
         motion, twists = twisted(body, place.motion(motion), fitted.owned)
         shaped = frozenset(tails | twists)
         # Toes bend on the floor, also where the answer has none.
-        owned = (
-            fitted.owned | shaped | {j for role, j in body.roles.items() if role.endswith("toe")}
-        )
+        toes = {joint for role, joint in body.roles.items() if role.endswith("toe")}
+        owned = fitted.owned | shaped | toes
         fitted = replace(fitted, motion=motion, contacts=contacts, owned=owned, shaped=shaped)
         return self._with_hands(fitted)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..anatomy.shape import Patch
 from ..anatomy.surfaces import FACES, Volume, forearm_of
 from ..geometry import rotations
-from ..geometry.kinematics import Motion, joint_positions
+from ..geometry.kinematics import Motion, joint_positions, turned
 from ..geometry.rotations import Array, length, unit
 from .curves import envelope, runs, smoothed
 from .two_bone_ik import Limb
@@ -157,6 +157,5 @@ def outward_of(arm: Limb, motion: Motion) -> Array:
 
 
 def swung_by(arm: Limb, motion: Motion, change: Array) -> Motion:
-    turns, joints = motion.rotations.copy(), arm.body.tree.below(arm.upper)
-    turns[:, joints] = rotations.multiply(change[:, None], turns[:, joints])
-    return replace(motion, rotations=turns)
+    joints = arm.body.tree.below(arm.upper)
+    return replace(motion, rotations=turned(motion.rotations, joints, change))

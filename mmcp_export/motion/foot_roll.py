@@ -8,7 +8,7 @@ import numpy as np
 from ..anatomy.surfaces import Sole
 from ..geometry import rotations
 from ..geometry.axes import AXES, UP
-from ..geometry.kinematics import Motion, joint_positions
+from ..geometry.kinematics import Motion, joint_positions, turned
 from ..geometry.rotations import Array, length
 from .contacts import FootContacts
 from .curves import ease, eased_outward, envelope, runs
@@ -42,24 +42,22 @@ def _pitch(turns: Array) -> Array:
     return np.asarray(np.arctan2(-ahead[:, 1], up[:, 1]))
 
 
-def _turned(leg: Limb, motion: Motion, top: int, change: Array) -> Motion:
-    turns, joints = motion.rotations.copy(), leg.body.tree.below(top)
-    turns[:, joints] = rotations.multiply(change[:, None], turns[:, joints])
-    return replace(motion, rotations=turns)
+def _bent_at(leg: Limb, motion: Motion, top: int, change: Array) -> Motion:
+    return replace(motion, rotations=turned(motion.rotations, leg.body.tree.below(top), change))
 
 
 def rolled(leg: Limb, sole: Sole, motion: Motion, contacts: FootContacts, fps: float) -> Motion:
     """The foot and its toes turned to suit their own length."""
     if leg.end is None or leg.side not in leg.body.feet:
         return motion
-    motion = _turned(leg, motion, leg.end, _flattening(since_flat(leg, motion), contacts, fps))
+    motion = _bent_at(leg, motion, leg.end, _flattening(since_flat(leg, motion), contacts, fps))
     turns, reach = since_flat(leg, motion), max(float(sole.ball[2]), 1e-6)
     across, pitch = rotations.rotate(turns, AXES["+X"]), _pitch(turns)
     # A long foot that pitched as the model's does would lift the ankle, and fold the knee.
     excess = max(1 - _USUAL_FOOT * leg.reach / reach, 0)
     near = envelope(1 - ease(contacts.clearance / (2 * reach)), _ROLL * fps)
     less = pitch * excess * near * np.exp(-((pitch / _KNEELING) ** 4))
-    motion = _turned(leg, motion, leg.end, rotations.about(across, -less))
+    motion = _bent_at(leg, motion, leg.end, rotations.about(across, -less))
     if sole.toe is None:
         return motion
     pitch, toe_pitch = pitch - less, _pitch(since_flat(leg, motion, sole.toe))
@@ -69,7 +67,7 @@ def rolled(leg: Limb, sole: Sole, motion: Motion, contacts: FootContacts, fps: f
         np.clip(toe_pitch, 0, room) * near * (1 - ease((pitch - _UPRIGHT) / (_INSTEP - _UPRIGHT)))
     )
     bend = _unhurried(bend, toe_pitch, fps)
-    return _turned(leg, motion, sole.toe, rotations.about(across, -bend))
+    return _bent_at(leg, motion, sole.toe, rotations.about(across, -bend))
 
 
 def _unhurried(bend: Array, toe_pitch: Array, fps: float) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..geometry import rotations
-from ..geometry.kinematics import Motion, joint_positions
+from ..geometry.kinematics import Motion, joint_positions, turned
 from ..geometry.rotations import Array
 from .curves import runs
 from .twist import twist_of
@@ -48,11 +48,11 @@ def _spins(twists: Array, is_straight: Array, fps: float) -> Iterator[range]:
 
 def _swivelled(limb: Limb, turns: Array, axes: Array, twists: Array) -> Array:
     """With an even twist from the first row to the last. The hand or foot keeps its turn."""
-    tree, swivelled = limb.body.tree, turns.copy()
+    tree = limb.body.tree
     held = tree.below(limb.end) if limb.end is not None else []
     joints = [joint for joint in tree.below(limb.upper) if joint not in held]
     swivel = rotations.about(axes, np.linspace(twists[0], twists[-1], len(twists)) - twists)
-    swivelled[:, joints] = rotations.multiply(swivel[:, None], turns[:, joints])
+    swivelled = turned(turns, joints, swivel)
     # An arm that swings in a circle also gathers twist, and that is no spin.
     before, after = (rotations.steps(each[:, limb.upper]).sum() for each in (turns, swivelled))
     return swivelled if after < before else turns
@@ -64,6 +64,4 @@ def _end_bridged(limb: Limb, end: int, turns: Array) -> Array:
     even = rotations.slerp(local[:1], local[-1:], np.linspace(0, 1, len(turns)))
     wanted = rotations.multiply(turns[:, limb.lower], even)
     change = rotations.multiply(wanted, rotations.inverse(turns[:, end]))
-    bridged, joints = turns.copy(), limb.body.tree.below(end)
-    bridged[:, joints] = rotations.multiply(change[:, None], turns[:, joints])
-    return bridged
+    return turned(turns, limb.body.tree.below(end), change)

@@ -9,7 +9,7 @@ from ..anatomy.body import Body
 from ..anatomy.shape import Patch
 from ..geometry import rotations
 from ..geometry.axes import AXES
-from ..geometry.kinematics import Motion, joint_positions
+from ..geometry.kinematics import Motion, joint_positions, turned
 from ..geometry.rotations import Array
 from .curves import envelope
 
@@ -24,7 +24,7 @@ def lifted(
     body: Body, motion: Motion, floor: Array, taken: Collection[int], fps: float
 ) -> tuple[Motion, set[int]]:
     """With the joints that were turned, which are none of those `taken`."""
-    turns, changed = motion.rotations.copy(), set()
+    turns, changed = motion.rotations, set()
     left = rotations.rotate(body.orientation, AXES["+X"])
     for top, skin in _tails(body, taken):
         positions = joint_positions(body.figure, motion)
@@ -32,11 +32,8 @@ def lifted(
         levers = skin.posed(turns, positions) - positions[:, top, None]
         room = positions[:, top, 1] - floor + _UNSEEN * body.hip_height()
         if (angles := _least_lifts(axes, levers, room)).any():
-            change, joints = (
-                rotations.about(axes, envelope(angles, _EASE * fps)),
-                body.tree.below(top),
-            )
-            turns[:, joints] = rotations.multiply(change[:, None], turns[:, joints])
+            lift = rotations.about(axes, envelope(angles, _EASE * fps))
+            turns = turned(turns, body.tree.below(top), lift)
             changed.add(top)
     return replace(motion, rotations=turns), changed
 

@@ -22,12 +22,12 @@ def twisted(body: Body, motion: Motion, taken: Collection[int]) -> tuple[Motion,
     for arm in arms_of(body):
         upper, lower = body.long_bones(arm.side, ARM)
         if arm.end is not None:
-            wrist = _twist(turns[:, arm.lower], turns[:, arm.end], lower)
+            wrist = _shared_twist(turns[:, arm.lower], turns[:, arm.end], lower)
             for joint, fraction in _twist_bones(body, arm.lower, arm.end, lower, taken):
                 _turn(body, turns, joint, arm.end, lower, turns[:, arm.lower], wrist * fraction)
                 changed.add(joint)
         # The upper arm has the whole twist at the elbow, and should have none at the shoulder.
-        shoulder = _twist(turns[:, body.tree.parents[arm.upper]], turns[:, arm.upper], upper)
+        shoulder = _shared_twist(turns[:, body.tree.parents[arm.upper]], turns[:, arm.upper], upper)
         for joint, fraction in _twist_bones(body, arm.upper, arm.lower, upper, taken):
             if not body.tree.descends(arm.lower, joint):
                 _turn(
@@ -50,7 +50,7 @@ def twist_of(parent: Array, child: Array, span: Array) -> Array:
     return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
 
 
-def _twist(parent: Array, child: Array, span: Array) -> Array:
+def _shared_twist(parent: Array, child: Array, span: Array) -> Array:
     """As much as is shared out, with no jump. After a whole turn, the skin does not stay wrung."""
     angles = twist_of(parent, child, span)
     if abs(np.diff(angles)).max(initial=0) < np.pi:

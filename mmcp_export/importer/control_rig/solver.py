@@ -11,7 +11,7 @@ import numpy as np
 from ...anatomy.body import Body
 from ...character.character import Character
 from ...geometry import rotations
-from ...geometry.kinematics import Motion, joint_positions
+from ...geometry.kinematics import Motion, joint_positions, turned
 from ...geometry.rotations import Array, length, unit
 from ...geometry.tree import NONE, Tree
 from ...motion.curves import ease
@@ -50,9 +50,7 @@ def hinged(body: Body, motion: Motion) -> Motion:
             joints = [top, *body.tree.path(top, last)] if body.tree.descends(last, top) else [top]
             axis = unit(rotations.rotate(turns[:, top], rest))
             roll = rotations.angle_about(axis, rotations.rotate(turns[:, top], own), hinges)
-            turns[:, joints] = rotations.multiply(
-                rotations.about(axis, roll)[:, None], turns[:, joints]
-            )
+            turns = turned(turns, joints, rotations.about(axis, roll))
     return replace(motion, rotations=turns)
 
 
