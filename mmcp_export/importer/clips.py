@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
 from bpy.types import Object, Scene
 
 from ..anatomy.body import Body, body_of
-from ..anatomy.surfaces import trunk_of
 from ..character.character import Poses
 from ..character.frame_range import frame_range_of
 from ..character.placement import floor_under
@@ -15,16 +13,13 @@ from ..character.stored_settings import stored_settings
 from ..findings import refusal
 from ..geometry import rotations
 from ..geometry.kinematics import Motion, joint_positions
-from ..geometry.rotations import Array
-from ..motion.clip_start import from_the_origin
+from ..motion.clip_start import from_the_origin, touches_of
 from ..motion.retarget import why_not_humanoid
 from ..protocol.answer import Answer
 from ..protocol.work_limits import check_work
 
 # As a share of the body's size.
 _LEAST_SLIDE = 1e-3
-# In hip heights.
-_TOUCHING = 0.06
 
 
 def read_clip(rig: Object, scene: Scene, action: str, name: str) -> Answer:
@@ -47,9 +42,7 @@ def read_clip(rig: Object, scene: Scene, action: str, name: str) -> Answer:
         for finding in found
         if finding.severity == "warning"
     )
-    contacts = np.zeros(motion.rotations.shape[:2], bool)
-    if body.shape:
-        contacts[:, body.roles["hips"]] = _lies(body, motion)
+    contacts = touches_of(body, motion)
     body = replace(body, shape=None)
     return Answer(body.figure, motion, frame_range.fps, contacts, [], findings, name, body)
 
@@ -59,20 +52,13 @@ def as_clip(answer: Answer, name: str) -> Answer:
     body, _ = body_of(answer.figure)
     _require_humanoid(body, name)
     motion = from_the_origin(body, answer.motion, None, answer.fps)
-    return replace(answer, motion=motion, name=name, body=body)
+    return replace(answer, motion=motion, contacts=touches_of(body, motion), name=name, body=body)
 
 
 def _require_humanoid(body: Body, name: str) -> None:
     if why := why_not_humanoid(body):
         message = f'The clip of "{name}" is not of a humanoid: {why}.'
         raise refusal("not-humanoid", message, "Only two legs and two arms can be carried over.")
-
-
-def _lies(body: Body, motion: Motion) -> Array:
-    """The frames on which the trunk is level, and its skin on the floor."""
-    lowest = trunk_of(body).lowest(motion.rotations, joint_positions(body.figure, motion))
-    ups = rotations.rotate(motion.rotations[:, body.roles["hips"]], body.up)
-    return np.asarray((lowest < _TOUCHING * body.hip_height()) & (abs(ups[:, 1]) < 0.5))
 
 
 def _with_slides(body: Body, poses: Poses) -> Motion:

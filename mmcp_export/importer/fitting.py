@@ -206,6 +206,7 @@ class Fitting:
             arm_space=settings.arm_space,
             hand_shape=settings.hands,
             may_slip=not settings.loops,
+            is_clip=answer.body is not None,
         )
         contacts = {
             side: replace(foot, slips=rotations.rotate(place.turn, foot.slips))

@@ -13,7 +13,7 @@ from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length
 from . import key_poses
 from .arms import hand_contacts_of, solved_arms
-from .contacts import FootContacts, belt_speed, contacts_of, floor_of
+from .contacts import FootContacts, belt_speed, clip_contacts_of, contacts_of, floor_of
 from .curves import bridged, smoothed
 from .fingers import curled
 from .key_poses import KeyPoses
@@ -47,11 +47,12 @@ def fit_to_body(
     arm_space: float,
     hand_shape: str,
     may_slip: bool = True,
+    is_clip: bool = False,
 ) -> BodyFit:
     """`claims` are the frames on which the answer says that a joint touches the ground.
 
     The `keys` are met roughly, with the feet planted where those have them. With `may_slip`, a
-    standing foot slips as the model's does.
+    standing foot slips as the model's does. A clip's claims are certain, and its floor is known.
     """
     source, body = retarget.source, retarget.target
     # A walk on the spot is planted as if it went on, and is then taken back to its spot.
@@ -60,7 +61,12 @@ def fit_to_body(
     motion = replace(motion, root=motion.root + travel)
     if (lies := claims.get(source.roles["hips"])) is not None:
         motion = _laid_down(retarget, motion, lies, fps)
-    contacts, hover = contacts_of(source, motion, claims, fps, retarget.scale)
+    never = np.zeros(len(motion.root), bool)
+    touches = {side: claims.get(source.roles[f"{side}_shin"], never) for side in SIDES}
+    if is_clip and np.any(list(touches.values())):
+        contacts, hover = clip_contacts_of(source, motion, touches, fps, retarget.scale), 0.0
+    else:
+        contacts, hover = contacts_of(source, motion, claims, fps, retarget.scale)
     if not may_slip:
         contacts = {side: replace(foot, slips=0 * foot.slips) for side, foot in contacts.items()}
     motion, floor = replace(motion, root=motion.root - hover * UP), floor_of(contacts)

@@ -7,26 +7,26 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.named_limbs import SIDES
-from ..anatomy.surfaces import sole_of
+from ..anatomy.surfaces import sole_of, trunk_of
+from ..geometry import rotations
 from ..geometry.axes import UP
 from ..geometry.heading import heading_of
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length
-from .contacts import contacts_of
-from .curves import envelope, smoothed
+from .contacts import MEANT_FLOOR, contacts_of
 from .placing import Placement, headings_of
 
 # A clip whose hips stay this near its rest facing is meant to face so: on the spot, and under way.
 _STANCE, _SWAY = math.radians(60), math.radians(10)
-# In hip heights: feet that stand higher than this above a known floor are on something else.
+# In hip heights: feet that stand further than this from a known floor are on something else.
 _ON_IT = 0.25
-# In hip heights, what planting the feet takes care of. In seconds, how fast the rest is taken out.
-_STEADY, _DRIFT = 0.02, 0.2
+# In hip heights: a sole, and a trunk, that is lower than this is on the floor.
+_TOUCHING, _LYING = 0.012, 0.06
 
 
 def from_the_origin(body: Body, motion: Motion, floor: float | None, fps: float) -> Motion:
     """`floor` is the height that its file suggests, if any."""
-    motion = replace(motion, root=motion.root - np.outer(_floor_of(body, motion, floor, fps), UP))
+    motion = replace(motion, root=motion.root - _floor_of(body, motion, floor, fps) * UP)
     start = Placement(motion.root[0] * (1, 0, 1), _facing_of(body, motion, fps))
     return start.inverse().motion(motion)
 
@@ -40,24 +40,35 @@ def _facing_of(body: Body, motion: Motion, fps: float) -> float:
     return at_rest if turn < (_SWAY if travels else _STANCE) else float(headings[0])
 
 
-def _floor_of(body: Body, motion: Motion, stated: float | None, fps: float) -> Array:
-    """On each frame. The feet of mocap and of keyed clips wander about the level of their floor."""
-    positions, size = joint_positions(body.figure, motion), body.hip_height()
-    soles = [sole_of(body, side).skin.lowest(motion.rotations, positions) for side in SIDES]
-    lowest = np.min(soles, axis=0)
+def _floor_of(body: Body, motion: Motion, stated: float | None, fps: float) -> float:
+    """An animator sees a skin on the floor. Bare bones are only near it, so their stance counts."""
+    lowest, size = _soles(body, motion).min(axis=0), body.hip_height()
     low = float(np.percentile(lowest, 20))
     feet, _ = contacts_of(body, replace(motion, root=motion.root - low * UP), {}, fps, 1.0)
     stands = np.flatnonzero(np.any([foot.planted for foot in feet.values()], axis=0))
     level = float(np.median(lowest[stands[: round(fps)]])) if len(stands) else low
-    if stated is not None and level - stated > _ON_IT * size:
-        level = stated
-    floor = np.full(len(lowest), level)
-    if (
-        abs(lowest[stands] - level).max(initial=0) > _ON_IT * size
-        or lowest.min() < level - size / 2
-    ):
-        return floor  # It goes up or down, or stands on something.
-    if len(stands) and np.ptp(lowest[stands]) > _STEADY * size:
-        floor = smoothed(np.interp(np.arange(len(lowest)), stands, lowest[stands]), _DRIFT * fps)
-    depth = np.maximum(floor - lowest - _STEADY * size, 0)
-    return np.asarray(floor - envelope(depth, _DRIFT * fps))
+    if stated is None or level < stated - _ON_IT * size:
+        return level
+    is_seen = body.shape and lowest.min() < stated + MEANT_FLOOR * size
+    return stated if is_seen or level > stated + _ON_IT * size else level
+
+
+def _soles(body: Body, motion: Motion) -> Array:
+    """The height of each side's, on each frame."""
+    positions = joint_positions(body.figure, motion)
+    return np.array([sole_of(body, s).skin.lowest(motion.rotations, positions) for s in SIDES])
+
+
+def touches_of(body: Body, motion: Motion) -> Array:
+    """For each frame and joint. A shin stands for its sole, and the hips for a trunk that lies."""
+    touches = np.zeros(motion.rotations.shape[:2], bool)
+    soles = _soles(body, motion) / body.hip_height()
+    if soles.max(axis=0).min() > -_ON_IT:  # Or else it goes down from its floor.
+        for side, heights in zip(SIDES, soles, strict=True):
+            touches[:, body.roles[f"{side}_shin"]] = heights < _TOUCHING
+    if body.shape:
+        hips = body.roles["hips"]
+        lowest = trunk_of(body).lowest(motion.rotations, joint_positions(body.figure, motion))
+        is_level = abs(rotations.rotate(motion.rotations[:, hips], body.up)[:, 1]) < 0.5
+        touches[:, hips] = is_level & (lowest < _LYING * body.hip_height())
+    return touches

@@ -16,7 +16,7 @@ from .two_bone_ik import legs_of
 # In hip heights, and hip heights a second.
 _LOW, _STILL, _STILL_IF_CLAIMED = 0.12, 0.2, 0.35
 # In hip heights: a sole this near zero was meant to be on it, and levels this alike are one floor.
-_MEANT_FLOOR, _LEVEL = 0.08, 0.028
+MEANT_FLOOR, _LEVEL = 0.08, 0.028
 # In seconds: a foot that stops this long stands, however high it is.
 _STANDS = 0.15
 # In seconds: within this, a running foot has been on the ground.
@@ -42,6 +42,8 @@ class FootContacts:
     """How far the whole foot has moved over the ground since the frame before."""
     knee: Array
     """The leg's bend, in radians."""
+    touches: Array
+    """Where a clip has it on the floor, planted or sliding."""
 
     def at(self, rows: Array) -> "FootContacts":
         return FootContacts(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -51,8 +53,41 @@ def contacts_of(
     body: Body, motion: Motion, claims: Mapping[int, Array], fps: float, scale: float
 ) -> tuple[dict[str, FootContacts], float]:
     """For each side, and how far above zero the soles of the motion are when they stand on it."""
+    return _on_ground(_feet_of(body, motion, claims, fps, scale), body.hip_height(), scale)
+
+
+def clip_contacts_of(
+    body: Body, motion: Motion, touches: Mapping[str, Array], fps: float, scale: float
+) -> dict[str, FootContacts]:
+    """For a motion whose floor is known to be zero, however deep its own feet dig."""
+    found, is_down = {}, np.any(list(touches.values()), axis=0)
+    for side, foot in _feet_of(body, motion, {}, fps, scale).items():
+        soles = np.where(touches[side], 0, np.maximum(foot.ground, 0))
+        planted, ground = foot.planted.copy(), np.zeros(len(soles))
+        for span in runs(foot.planted):
+            if np.median(soles[span]) > MEANT_FLOOR * body.hip_height():
+                # It is on a step or, while the other foot stands on the floor, only held still.
+                planted[span], ground[span] = is_down[span].mean() < 0.5, soles[span]
+        rows = np.flatnonzero(planted)
+        ground = np.interp(np.arange(len(soles)), rows, ground[rows]) if len(rows) else 0 * soles
+        ground = np.minimum(ground, soles)
+        found[side] = replace(
+            foot,
+            planted=planted,
+            ground=ground * scale,
+            clearance=np.where(planted, 0, soles - ground) * scale,
+            touches=touches[side],
+        )
+    return found
+
+
+def _feet_of(
+    body: Body, motion: Motion, claims: Mapping[int, Array], fps: float, scale: float
+) -> dict[str, FootContacts]:
+    """Each one's ground and clearance are both the height of its sole."""
     positions, size = joint_positions(body.figure, motion), body.hip_height()
     found: dict[str, FootContacts] = {}
+    never = np.zeros(len(positions), bool)
     for leg in legs_of(body):
         sole, ankles = sole_of(body, leg.side), leg.tips(motion, positions)
         balls, foot = ankles, body.feet.get(leg.side)
@@ -72,8 +107,8 @@ def contacts_of(
         slips = _shorter(heel_steps * (1, 0, 1), ball_steps * (1, 0, 1))
         slips *= ease(length(slips) * fps / size / _NOISE - 1)[:, None] * scale
         knee = leg.bends(positions[:, leg.upper], ankles)
-        found[leg.side] = FootContacts(planted, lowest, lowest, on_ball, slips, knee)
-    return _on_ground(found, size, scale)
+        found[leg.side] = FootContacts(planted, lowest, lowest, on_ball, slips, knee, never)
+    return found
 
 
 def _shorter(a: Array, b: Array) -> Array:
@@ -101,7 +136,7 @@ def belt_speed(body: Body, motion: Motion, fps: float) -> Array:
 def _planted(steps: Array, heights: Array, claims: list[Array], fps: float) -> Array:
     """What the answer claims counts only if the motion mostly bears it out."""
     if len(steps) < 2:
-        return np.asarray(heights < _MEANT_FLOOR)
+        return np.asarray(heights < MEANT_FLOOR)
     speeds = np.minimum(np.append(steps[1], steps[1:]), np.append(steps[1:], steps[-1]))
     low = heights < _LOW
     found, possible = low & (speeds < _STILL), low & (speeds < _STILL_IF_CLAIMED)
@@ -128,14 +163,13 @@ def _planted(steps: Array, heights: Array, claims: list[Array], fps: float) -> A
 def _on_ground(
     feet: dict[str, FootContacts], size: float, scale: float
 ) -> tuple[dict[str, FootContacts], float]:
-    """Until now, each foot's ground and clearance are both the height of its sole."""
     spans = {side: runs(foot.planted) for side, foot in feet.items()}
     levels = {side: [float(np.median(feet[side].ground[s])) for s in spans[side]] for side in feet}
     every = [level for side in feet for level in levels[side]]
     is_level = not every or bool(np.ptp(every) < _LEVEL * size)
     earliest = min((own[0].start for own in spans.values() if own), default=0)
     firsts = [levels[side][0] for side in feet if spans[side] and spans[side][0].start == earliest]
-    near = [level for level in (every if is_level else firsts) if abs(level) < _MEANT_FLOOR * size]
+    near = [level for level in (every if is_level else firsts) if abs(level) < MEANT_FLOOR * size]
     hover = float(np.median(near)) if near else 0.0
     found = {}
     for side, foot in feet.items():

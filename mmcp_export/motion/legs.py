@@ -7,6 +7,7 @@ import numpy as np
 
 from ..anatomy import surfaces
 from ..anatomy.body import Body
+from ..anatomy.named_limbs import SIDES
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
@@ -16,8 +17,8 @@ from .curves import bridged, ease, eased_outward, envelope, runs, smoothed
 from .pins import FADE, PinTarget, pinned_frames, pins_on, pull
 from .two_bone_ik import Limb, legs_of
 
-# In seconds: how fast the pelvis may sink or rise, a foot clear the ground, and a knee ease.
-_SINK, _CLEAR, _KNEE = 0.22, 0.12, 0.045
+# In seconds: how fast the pelvis may sink or bob, a foot clear the ground, and a knee ease.
+_SINK, _BOB, _CLEAR, _KNEE = 0.22, 0.04, 0.12, 0.045
 # A leg is not made straighter than this share of its length, unless the model's is.
 _LONGEST = 0.992
 # In radians. Nor does a swinging knee lock, which a rig's IK could not follow.
@@ -51,6 +52,8 @@ def solved_legs(
     soles = {limb.side: surfaces.sole_of(body, limb.side) for limb in legs_of(body)}
     for limb in legs_of(body) if contacts else ():
         motion = foot_roll.rolled(limb, soles[limb.side], motion, contacts[limb.side], fps)
+    if np.any(touches := [foot.touches for foot in contacts.values()]):
+        motion = _on_the_floor(body, motion, np.any(touches, axis=0), fps)
     positions = joint_positions(body.figure, motion)
     legs = [
         _Leg(
@@ -88,6 +91,15 @@ def solved_legs(
         rise = _depth_left(legs, motion, positions, fps)
         motion = replace(motion, root=motion.root + np.outer(rise, UP))
     return motion
+
+
+def _on_the_floor(body: Body, motion: Motion, touches: Array, fps: float) -> Motion:
+    """The whole body goes up or down, so that a sole is on the floor wherever the clip's is."""
+    posed = motion.rotations, joint_positions(body.figure, motion)
+    gaps = np.min([surfaces.sole_of(body, side).skin.lowest(*posed) for side in SIDES], axis=0)
+    rows = np.flatnonzero(touches)
+    gaps = np.minimum(np.interp(np.arange(len(gaps)), rows, gaps[rows]), gaps)
+    return replace(motion, root=motion.root - np.outer(smoothed(gaps, _BOB * fps), UP))
 
 
 def _moved(motion: Motion, positions: Array, shift: Array) -> tuple[Motion, Array]:

@@ -1,6 +1,5 @@
 """Any humanoid clip, from a file or from another armature, onto any character."""
 
-import json
 import math
 
 import bpy
@@ -103,20 +102,11 @@ def test_a_take_from_another_armature_has_its_fingers_and_can_be_updated(source)
     assert walks.degrees(limbs(rig), wanted).mean() < 3
 
 
-def bare_nodes(path, turns, root):
-    """A glTF as models that run on a processor write it: no skin, and nothing of MMCP's."""
-    document = json.loads(walks.write_answer(path, turns, root).read_text())
-    for key in ("skins", "extensions", "extensionsUsed"):
-        document.pop(key)
-    path.write_text(json.dumps(document))
-    return path
-
-
 def test_a_walk_on_the_spot_stays_there_with_its_feet_on_the_floor(scene, tmp_path):
     scene.render.fps = 30
     turns, root, stands = walks.walk()
     rig = add_skinned(stretched(rigs.human_layout(), legs=0.6))
-    path = bare_nodes(tmp_path / "a.gltf", turns, root * (1, 1, 0) + (5, 0.4, 5))
+    path = walks.bare_nodes(tmp_path / "a.gltf", turns, root * (1, 1, 0) + (5, 0.4, 5))
     assert walks.warned(walks.bring(path, rig)) == set()
     heads = walks.tracks(rig, {name: name for name in ("Hips", "Foot.L")}, range(1, 61))
     assert abs(heads["Hips"][:, ::2]).max() < 0.03

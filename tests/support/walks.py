@@ -32,6 +32,15 @@ def write_answer(path, turns, root, skeleton=None):
     return path
 
 
+def bare_nodes(path, turns, root):
+    """A glTF as models that run on a processor write it: no skin, and nothing of MMCP's."""
+    document = json.loads(write_answer(path, turns, root).read_text())
+    for key in ("skins", "extensions", "extensionsUsed"):
+        document.pop(key)
+    path.write_text(json.dumps(document))
+    return path
+
+
 def played(path):
     """Each joint's positions and world turns in an answer, by the official client's reading."""
     motion, places, turns = client.parse_gltf(json.loads(path.read_text())), {}, {}
