@@ -137,9 +137,8 @@ def findings_on(shown: Shown, watched: list[int], allowed: float) -> Iterator[Fi
         report = warning if gap > allowed else info
         cure = "A constraint, a driver or an uneven scale moves it." if gap > allowed else ""
         yield report("joint-slides", message, cure, bone=name, frame=int(frames[row]))
-    moves = max(
-        np.ptp(part, axis=0).max() for part in (fitted.motion.root, fitted.motion.rotations)
-    )
+    parts = fitted.motion.root, fitted.motion.rotations, fitted.motion.slides
+    moves = max(np.ptp(part, axis=0).max() for part in parts if part is not None)
     if len(frames) > 1 and moves < 1e-6:
         yield warning("no-motion", "Nothing moves in this take.")
     gaps = [

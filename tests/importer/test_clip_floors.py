@@ -1,11 +1,16 @@
 """A clip's feet are on the character's floor when they are on their own, and never under it."""
 
+from pathlib import Path
+
 import bpy
 import numpy as np
 import pytest
 import skin_measures
 from mathutils import Quaternion, Vector
 from score_rigs import skin_of
+
+from mmcp_export.importer.pipeline import Destination, taking_from
+from mmcp_export.scene.evaluation.steps import finished
 
 from ..support import rigs, walks
 from ..support.skins import add_skinned, stretched
@@ -66,6 +71,13 @@ def test_feet_that_skate_on_legs_that_stretch_do_not_hover(source):
         key_rise(source, f"Foot.{side}", 0.86 * (1 - 1 / np.cos(swing)))
     assert soles(skin_of(source)) == pytest.approx(0, abs=0.01)
     assert soles_after(source) == pytest.approx(0, abs=0.025)
+
+
+def test_a_take_whose_joints_only_slide_is_not_said_to_stand_still(source):
+    key_rise(source, "Foot.L", np.interp(FRAMES, (20, 24), (0, 0.07)))
+    rig = bpy.context.view_layer.objects.active = add_skinned(rigs.human_layout())
+    findings = finished(taking_from(source.name, "", Destination(bpy.context.scene, Path(), [rig])))
+    assert [finding.code for finding in findings if finding.severity != "info"] == []
 
 
 @pytest.mark.parametrize("rise", [-0.5, 0.5])
