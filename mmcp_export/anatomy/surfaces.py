@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
+from itertools import product
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -19,6 +20,8 @@ FACES = spread_directions(32)
 _KNEE = 0.5
 # Skin further from the wrist than this share of the arm is something that the hand holds.
 _HELD = 0.9
+# As a share of the body's size. The trunk's skin further below the hips is a robe, and gives way.
+_SEAT = 0.1
 _ARM_POINTS = 48
 _Finder = TypeVar("_Finder", bound=Callable[..., Any])
 
@@ -109,8 +112,26 @@ def knees_of(body: Body) -> Patch:
 
 @_once_a_body
 def trunk_of(body: Body) -> Patch:
+    """What a body lies on: with the head, and the upper ends of the limbs."""
     shape = body.shape or _joints(body)
-    return shape.patch(shape.outermost(shape.rows_of(_trunk_joints(body))))
+    rows = shape.rows_of(_trunk_joints(body))
+    below_hips = (body.between("thigh") - shape.points[rows]) @ body.up
+    found = [rows[below_hips < _SEAT * body.figure.size]]
+    for side, parts in product(SIDES, (LEG, ARM)):
+        top, span = body.roles[f"{side}_{parts[0]}"], body.long_bones(side, parts)[0]
+        rows = shape.rows_of(_half(body, side, parts, 0))
+        found.append(rows[(shape.points[rows] - shape.rest[top]) @ span < (span @ span) / 2])
+    return shape.patch(shape.outermost(np.concatenate(found)))
+
+
+@_once_a_body
+def head_of(body: Body) -> Patch | None:
+    """Without hair that has bones of its own. None for a head that the limbs hang from."""
+    shape, head = body.shape, body.roles.get("head")
+    if shape is None or head is None or set(body.tree.below(head)[1:]) & set(body.roles.values()):
+        return None
+    rows = shape.rows_of([head])
+    return shape.patch(shape.outermost(rows)) if len(rows) else None
 
 
 @_once_a_body

@@ -19,10 +19,10 @@ from ..motion.body_fit import fit_to_body
 from ..motion.contacts import FootContacts, floor_of
 from ..motion.fingers import curled
 from ..motion.key_poses import KeyPoses
+from ..motion.lifting import tails_lifted
 from ..motion.pins import PinTarget
 from ..motion.placing import Placement
 from ..motion.retarget import Retarget, why_not_humanoid
-from ..motion.tails import lifted
 from ..motion.twist import twisted
 from ..protocol.answer import Answer
 from ..protocol.skeletons import skeleton_of
@@ -213,7 +213,7 @@ class Fitting:
             for side, foot in fit.contacts.items()
         }
         body, floor = self.character.body, floor_of(fit.contacts)
-        motion, tails = lifted(body, fit.motion, floor, fitted.owned, fps)
+        motion, tails = tails_lifted(body, fit.motion, floor, fitted.owned, fps)
         motion, twists = twisted(body, place.motion(motion), fitted.owned)
         shaped = frozenset(tails | twists)
         # Toes bend on the floor, also where the answer has none.

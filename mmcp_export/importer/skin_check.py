@@ -15,7 +15,7 @@ from ..motion.two_bone_ik import arms_of, legs_of
 from .checking import TORN, Shown
 
 # In metres, on a character of `_HEIGHT`.
-_HEIGHT, _OFF_THE_FLOOR, _SLIDE, _IN_THE_SKIN = 1.76, 0.025, 0.02, 0.015
+_HEIGHT, _OFF_THE_FLOOR, _BURIED, _SLIDE, _IN_THE_SKIN = 1.76, 0.025, 0.05, 0.02, 0.015
 _ARMS_INSIDE, _CROUCH = 0.1, 20.0
 # Degrees in a thirtieth of a second, and times the answer's own fastest turn.
 _FLIP, _FASTER = 60.0, 1.3
@@ -29,6 +29,7 @@ def findings_on(shown: Shown, fps: float) -> Iterator[Finding]:
     figures: list[str] = []
     for check in (_floor, _arms, _knees):
         yield from check(shown, figures)
+    yield from _trunk(shown)
     yield from _flips(shown, fps, figures)
     yield info("skin-checked", f"On the skin: {', '.join(figures)}.")
     if not fitted.in_place:
@@ -74,6 +75,16 @@ def _floor(shown: Shown, figures: list[str]) -> Iterator[Finding]:
     elif hover > _OFF_THE_FLOOR * _size(shown):
         message = f"Standing feet hover {distance_text(hover)} above the floor."
         yield report("off-the-floor", message, cure, use=use)
+
+
+def _trunk(shown: Shown) -> Iterator[Finding]:
+    fitted, body = shown.fitted, shown.fitted.character.body
+    lowest = surfaces.trunk_of(body).lowest(shown.motion.rotations, shown.positions)
+    depths = floor_of(fitted.contacts) + fitted.floor - lowest
+    if body.shape and depths.max() > _BURIED * _size(shown):
+        message = f"The head or the trunk sinks {distance_text(depths.max())} into the floor."
+        cure = "Bend the neck or the back less there, or try another motion."
+        yield warning("off-the-floor", message, cure, frame=int(fitted.frames[depths.argmax()]))
 
 
 def _arms(shown: Shown, figures: list[str]) -> Iterator[Finding]:

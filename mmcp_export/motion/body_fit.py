@@ -18,6 +18,7 @@ from .curves import bridged, smoothed
 from .fingers import curled
 from .key_poses import KeyPoses
 from .legs import solved_legs
+from .lifting import head_lifted
 from .pins import PinTarget
 from .retarget import Retarget
 from .spins import unspun
@@ -77,6 +78,7 @@ def fit_to_body(
         fitted = key_poses.through(body.figure, fitted, keys, fps, body.details)
     planted, anchors = contacts if plant_feet else {}, keys.rows if keys else []
     fitted = solved_legs(body, fitted, planted, pins, anchors, fps)
+    fitted = head_lifted(body, fitted, floor, fps) if plant_feet else fitted
     # Curled fingers reach further into a thigh than flat ones.
     fitted = curled(body, fitted, hand_shape, retarget.sources)[0]
     fitted = solved_arms(body, fitted, hands, floor, pins, arm_space, fps)

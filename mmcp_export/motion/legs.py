@@ -82,7 +82,12 @@ def solved_legs(
     for leg in legs:
         moved = leg.ankles - leg.limb.tips(motion, positions)
         leg.ankles = leg.ankles + pull(leg.pins, positions, moved, fps)
-    shift -= np.outer(_drop(legs, motion, positions, shift, fps), UP)
+    drop = _drop(legs, motion, positions, shift, fps)
+    if contacts and not pins:
+        # A foot rather slips than pulls a lying trunk into the floor.
+        lowest = surfaces.trunk_of(body).lowest(motion.rotations, positions) + shift[:, 1]
+        drop = np.minimum(drop, np.maximum(lowest - floor_of(contacts), 0))
+    shift -= np.outer(drop, UP)
     shift += pull(hips, positions, shift, fps)
     for leg in legs if contacts else ():
         leg.ankles = _with_smooth_knee(leg, motion, positions, shift, fps)
@@ -169,16 +174,15 @@ def _pelvis_rise(legs: list[_Leg], motion: Motion, positions: Array, fps: float)
 
 
 def _lift(legs: list[_Leg], motion: Motion, positions: Array, floor: Array, fps: float) -> Array:
-    """How far the pelvis rises to keep the knees, and a body that lies, above the floor."""
+    """How far the pelvis rises to keep the knees, and a body off its feet, above the floor."""
     body = legs[0].limb.body
-    knees, lift = surfaces.knees_of(body), np.zeros(len(floor))
+    knees = surfaces.knees_of(body)
     ends = [body.roles[role] for role in ("hips", "head") if role in body.roles]
-    lying = 1 - ease(
-        (positions[:, ends, 1].min(axis=1) - floor) / (_LYING * body.hip_height()) * 3 - 2
-    )
-    if lying.any():
-        depth = floor - surfaces.trunk_of(body).lowest(motion.rotations, positions)
-        lift += envelope(np.maximum(depth, 0) * lying, _SINK * fps)
+    heights = (positions[:, ends, 1].min(axis=1) - floor) / (_LYING * body.hip_height())
+    stands = np.any([leg.contacts.planted for leg in legs if leg.contacts], axis=0)
+    is_free = np.where(stands, 1 - ease(3 * heights - 2), 1)
+    depth = floor - surfaces.trunk_of(body).lowest(motion.rotations, positions)
+    lift = envelope(np.maximum(depth, 0) * is_free, _SINK * fps)
     # A knee rises less than the pelvis does, so this takes a few rounds.
     for _ in range(3):
         posed, joints = _reaching(legs, *_moved(motion, positions, np.outer(lift, UP)))

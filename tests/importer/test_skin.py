@@ -12,7 +12,7 @@ from score_rigs import landed, skin_of
 
 from ..support import oracle, rigs, servers, walks
 from ..support.rigs import human_layout, without
-from ..support.skins import add_skinned, stretched
+from ..support.skins import add_body, add_skinned, stretched
 
 NAMES = [joint["name"] for joint in servers.t_pose()["joints"]]
 WIDE = {"Hips": 0.24, "Spine": 0.22, "Chest": 0.14, "Thigh.L": 0.09, "Thigh.R": 0.09}
@@ -102,6 +102,51 @@ def test_a_tail_is_lifted_off_the_floor_and_no_further(scene, tmp_path, hips):
         assert lowest == pytest.approx(0.02, abs=0.03)
     else:
         assert turn_of(rig, "Tail1") < 0.01
+
+
+def test_a_body_on_its_side_lies_on_its_shoulder(scene, tmp_path):
+    rig = add_skinned(human_layout(), sizes=dict.fromkeys(("UpperArm.R", "Forearm.R"), 0.1))
+    answer = held(tmp_path, 0.15, Pelvis=(2, math.pi / 2), RightArm=(2, math.pi / 2))
+    take, _ = landed(skin_of(rig), answer)
+    assert take.lowest("upper_arm") == pytest.approx(0, abs=0.015)
+
+
+@pytest.mark.parametrize(("size", "is_tipped"), [(0.08, False), (0.6, True)])
+def test_a_big_head_is_tipped_off_the_floor_in_a_bow(scene, tmp_path, size, is_tipped):
+    rig = add_skinned(human_layout(), sizes={"Head": size})
+    take, warned = landed(skin_of(rig), held(tmp_path, Back1=(0, 2.1)))
+    assert (turn_of(rig, "Head") > 0.1, "off-the-floor" in warned) == (is_tipped, False)
+    assert take.lowest("head").min() > -0.01
+    assert take.lowest("shin") == pytest.approx(0, abs=0.01)
+
+
+def test_a_head_too_big_to_be_kept_off_the_floor_is_warned_of(scene, tmp_path):
+    rig = add_skinned(human_layout(), sizes={"Head": 1.0})
+    take, warned = landed(skin_of(rig), held(tmp_path, Back1=(0, 2.1)))
+    assert take.lowest("head").min() < -0.05
+    assert "off-the-floor" in warned
+
+
+def test_a_long_robe_holds_up_neither_a_walk_nor_a_body_that_sits(walk, tmp_path):
+    rig = add_skinned(human_layout())
+    add_body(rig, {"Hips": (None, (0, 0.1, 0.9), (0, 0.1, 0))})
+    skin = skin_of(rig)
+    take, warned = landed(skin, walk)
+    assert (np.median(take.lowest("shin")), warned) == (pytest.approx(0, abs=0.005), [])
+    sits = held(tmp_path, 0.15, LeftLeg=(0, -1.5), RightLeg=(0, -1.5))
+    assert landed(skin, sits)[0].head("hips")[5, 2] < 0.25
+
+
+def test_a_big_head_clears_the_floor_in_a_somersault(scene, tmp_path):
+    turns = arms_down(np.tile([0.0, 0, 0, 1], (31, len(NAMES), 1)))
+    shares = np.linspace(0, 1, 31)
+    turns[:, 0] = walks.about(0, math.tau * shares)
+    root = np.outer(0.92 + 0.3 * np.sin(math.pi * shares), (0, 1, 0))
+    rig = add_skinned(human_layout(), sizes={"Head": 0.6})
+    take, _ = landed(skin_of(rig), walks.write_answer(tmp_path / "flip.gltf", turns, root))
+    assert take.lowest("head").min() > -0.01
+    bpy.context.scene.frame_set(16)
+    assert turn_of(rig, "Head") < 0.1
 
 
 def test_a_trunk_that_a_tail_balances_keeps_its_lean(walk):

@@ -1,4 +1,4 @@
-"""Lift a tail that would go through the floor, as when its owner kneels."""
+"""Lift a tail or a big head that would go through the floor, as in a kneel or a bow."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -7,20 +7,21 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.shape import Patch
+from ..anatomy.surfaces import head_of
 from ..geometry import rotations
-from ..geometry.axes import AXES
+from ..geometry.axes import AXES, UP
 from ..geometry.kinematics import Motion, joint_positions, turned
-from ..geometry.rotations import Array
-from .curves import envelope
+from ..geometry.rotations import Array, length, unit
+from .curves import ease, envelope
 
 # In hip heights: how far a tail's skin reaches behind its first joint, and a depth nobody sees.
 _SHORTEST, _UNSEEN = 0.4, 0.005
-_LIFTS = np.radians(np.arange(0, 91, 3))
+_LIFTS, _MOST_TIP = np.radians(np.arange(0, 91, 3)), np.radians(60)
 # In seconds.
 _EASE = 0.2
 
 
-def lifted(
+def tails_lifted(
     body: Body, motion: Motion, floor: Array, taken: Collection[int], fps: float
 ) -> tuple[Motion, set[int]]:
     """With the joints that were turned, which are none of those `taken`."""
@@ -36,6 +37,24 @@ def lifted(
             turns = turned(turns, body.tree.below(top), lift)
             changed.add(top)
     return replace(motion, rotations=turns), changed
+
+
+def head_lifted(body: Body, motion: Motion, floor: Array, fps: float) -> Motion:
+    """It tips toward upright, whichever way it hangs."""
+    if (skin := head_of(body)) is None:
+        return motion
+    head, positions = body.roles["head"], joint_positions(body.figure, motion)
+    lowest = skin.lowest(motion.rotations, positions) + _UNSEEN * body.hip_height()
+    if (lowest >= floor).all():
+        return motion
+    levers = skin.posed(motion.rotations, positions) - positions[:, head, None]
+    axes = np.cross(unit(levers.mean(axis=1)), UP)
+    room = positions[:, head, 1] - floor + _UNSEEN * body.hip_height()
+    angles = np.minimum(_least_lifts(axes, levers, room), _MOST_TIP)
+    # A head that is upright has no way to tip, so there the turn fades out.
+    axes = unit(axes) * ease(2 * length(axes))[:, None]
+    lift = rotations.from_vector(axes * envelope(angles, _EASE * fps)[:, None])
+    return replace(motion, rotations=turned(motion.rotations, body.tree.below(head), lift))
 
 
 def _tails(body: Body, taken: Collection[int]) -> Iterator[tuple[int, Patch]]:
