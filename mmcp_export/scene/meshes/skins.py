@@ -17,6 +17,8 @@ from ..lookup import unevaluated_world
 # Blender hands out weights one vertex at a time, so about this many are read.
 _MOST_VERTICES = 5000
 _LEAST_OF_A_MESH = 48
+# With a smaller share of its vertices read, a mesh is too fine for its edges to matter.
+_COARSE = 0.25
 _LEAST_WEIGHT = 0.01
 
 
@@ -52,9 +54,8 @@ def read_skin(rig: Object, index: Mapping[str, int], deforming: Mapping[str, int
             np.add.at(weights, twins, totals)
             placed = _in_armature(places[rows] * sign, part, rig)
             usable = (bones[:, 0] != NONE) & np.isfinite(placed).all(axis=1)
-            if len(rows) == len(places):
-                numbers = sum(map(len, points)) + np.cumsum(usable) - 1
-                borders.append(numbers[_borders(part, bones[:, 0], usable)])
+            if len(rows) > _COARSE * len(places):
+                borders.append(sum(map(len, points)) + _borders(part, rows[usable], bones[usable]))
             points.append(placed[usable])
             pairs.append(twins[bones[usable]])
             blends.append(shares[usable])
@@ -70,11 +71,14 @@ def _is_shown(obj: Object) -> bool:
     return obj.visible_get() and obj.display_type not in ("WIRE", "BOUNDS")
 
 
-def _borders(part: _SkinMesh, owners: Array, usable: Array) -> Array:
+def _borders(part: _SkinMesh, rows: Array, bones: Array) -> Array:
+    """The edges among these vertices whose ends have two owners, as places in `rows`."""
     edges = np.empty((len(part.mesh.edges), 2), np.int32)
     part.mesh.edges.foreach_get("vertices", edges.reshape(-1))
-    crosses = owners[edges[:, 0]] != owners[edges[:, 1]]
-    return np.asarray(edges[crosses & usable[edges].all(axis=1)])
+    places = np.full(len(part.mesh.vertices), NONE)
+    places[rows] = np.arange(len(rows))
+    edges = places[edges][(places[edges] != NONE).all(axis=1)]
+    return np.asarray(edges[bones[edges[:, 0], 0] != bones[edges[:, 1], 0]])
 
 
 def _meshes(
