@@ -17,7 +17,7 @@ from ..geometry.tree import NONE
 from ..motion import key_poses, loops
 from ..motion.body_fit import fit_to_body
 from ..motion.contacts import FootContacts, floor_of
-from ..motion.fingers import curled
+from ..motion.fingers import Fingers
 from ..motion.key_poses import KeyPoses
 from ..motion.lifting import tails_lifted
 from ..motion.pins import PinTarget
@@ -204,7 +204,7 @@ class Fitting:
             fps,
             plant_feet=settings.plant_feet,
             arm_space=settings.arm_space,
-            hand_shape=settings.hands,
+            fingers=self._fingers(fitted),
             may_slip=not settings.loops,
             is_clip=answer.body is not None,
         )
@@ -245,11 +245,18 @@ class Fitting:
             fitted = replace(fitted, motion=loops.closed(self.character.figure, fitted.motion, fps))
         return fitted
 
+    def _fingers(self, fitted: FittedMotion) -> Fingers:
+        """The user's own are taken as they are on the first frame."""
+        snapshot, names = self.snapshot, self.character.bone_names
+        first = local_rotations(snapshot.character.figure, snapshot.start.first.motion.rotations)[0]
+        posed = {
+            names.index(name): first[snapshot.character.joint(name)]
+            for name in snapshot.hand_keyed.intersection(names)
+        }
+        return Fingers(snapshot.settings.hands, fitted.owned, posed)
+
     def _with_hands(self, fitted: FittedMotion) -> FittedMotion:
-        character = self.character
-        by_user = {character.joint(name) for name in self.snapshot.hand_keyed}
-        shape = self.snapshot.settings.hands
-        motion, fingers = curled(character.body, fitted.motion, shape, fitted.owned | by_user)
+        motion, fingers = self._fingers(fitted).on(self.character.body, fitted.motion)
         return replace(
             fitted, motion=motion, owned=fitted.owned | fingers, shaped=fitted.shaped | fingers
         )

@@ -15,7 +15,7 @@ from . import key_poses
 from .arms import hand_contacts_of, solved_arms
 from .contacts import FootContacts, belt_speed, clip_contacts_of, contacts_of, floor_of
 from .curves import bridged, smoothed
-from .fingers import curled
+from .fingers import Fingers
 from .key_poses import KeyPoses
 from .legs import solved_legs
 from .lifting import head_lifted
@@ -46,7 +46,7 @@ def fit_to_body(
     *,
     plant_feet: bool,
     arm_space: float,
-    hand_shape: str,
+    fingers: Fingers,
     may_slip: bool = True,
     is_clip: bool = False,
 ) -> BodyFit:
@@ -80,7 +80,7 @@ def fit_to_body(
     fitted = solved_legs(body, fitted, planted, pins, anchors, fps)
     fitted = head_lifted(body, fitted, floor, fps) if plant_feet else fitted
     # Curled fingers reach further into a thigh than flat ones.
-    fitted = curled(body, fitted, hand_shape, retarget.sources)[0]
+    fitted = fingers.on(body, fitted)[0]
     fitted = solved_arms(body, fitted, hands, floor, pins, arm_space, fps)
     step = belt * retarget.scale
     contacts = {side: replace(foot, slips=foot.slips - step) for side, foot in contacts.items()}

@@ -1,8 +1,8 @@
-"""Curl the fingers that nothing animates."""
+"""Shape the fingers that the answer does not move."""
 
 import math
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..anatomy.body import Body
 from ..anatomy.hands import digits_of, thumb_side
 from ..anatomy.named_limbs import ARM, SIDES
 from ..geometry import rotations
-from ..geometry.kinematics import Motion
+from ..geometry.kinematics import Motion, turned
 from ..geometry.rotations import Array, length, unit
 
 # Degrees at each joint from the knuckle on: of the index finger, the little finger and the thumb.
@@ -20,10 +20,29 @@ _CURLS = {
 }
 
 
-def curled(
+@dataclass(frozen=True)
+class Fingers:
+    shape: str = "asis"
+    moved: Collection[int] = ()
+    """The joints that the answer moves."""
+    posed: Mapping[int, Array] = field(default_factory=dict)
+    """The turn on its parent of each joint that the user has posed or keyed."""
+
+    def on(self, body: Body, motion: Motion) -> tuple[Motion, set[int]]:
+        """With the joints that we have curled, which are never the user's."""
+        turns = motion.rotations
+        for joint in sorted(self.posed.keys() - set(self.moved)):
+            wanted = rotations.multiply(turns[:, body.figure.parents[joint]], self.posed[joint])
+            change = rotations.multiply(wanted, rotations.inverse(turns[:, joint]))
+            turns = turned(turns, body.tree.below(joint), change)
+        taken = {*self.moved, *self.posed}
+        return _curled(body, replace(motion, rotations=turns), self.shape, taken)
+
+
+def _curled(
     body: Body, motion: Motion, shape: str, taken: Collection[int]
 ) -> tuple[Motion, set[int]]:
-    """With the joints that were turned. A finger with a joint that is `taken` is left alone."""
+    """A finger with a joint that is `taken` is left alone."""
     turns, changed = motion.rotations.copy(), set()
     for side in SIDES if shape in _CURLS else ():
         digits, across = digits_of(body, side), thumb_side(body, side)

@@ -7,8 +7,12 @@ import numpy as np
 import pytest
 import skin_measures
 from example import add_mannequin
-from mathutils import Matrix, Quaternion
+from mathutils import Matrix, Quaternion, Vector
 from score_rigs import landed, skin_of
+
+from mmcp_export.anatomy.surfaces import FACES, volumes_of
+from mmcp_export.export import pipeline
+from mmcp_export.scene.takes import review
 
 from ..support import oracle, rigs, servers, walks
 from ..support.rigs import human_layout, without
@@ -263,6 +267,33 @@ def test_fingers_take_the_chosen_shape_but_the_users_keys_win(walk):
         bends.append(turn_of(rig, "Index2.L"))
         assert turn_of(rig, "Index2.R") == pytest.approx(math.degrees(0.1), abs=0.1)
     assert bends[0] < 0.1 and 10 < bends[1] < 40 and bends[2] > 80
+
+
+def test_an_arm_makes_way_for_fingers_that_the_user_has_bent_inward(scene, tmp_path):
+    rig = add_skinned(rigs.with_fingers(human_layout()), sizes={"Thigh.L": 0.2})
+    skin, answer, reaches = skin_of(rig), held(tmp_path, LeftArm=(2, -1.55)), []
+    for angle in (0, 1.5):
+        review.discard(rig)
+        for name in ("Index1.L", "Middle1.L", "Ring1.L", "Little1.L"):
+            axis = rig.data.bones[name].matrix_local.to_3x3().inverted() @ Vector((0, 1, 0))
+            rigs.key(rig.pose.bones[name], "rotation_quaternion", {1: Quaternion(axis, angle)})
+        reaches.append(landed(skin, answer)[0].head("left_hand")[5, 0])
+    assert 0.02 < reaches[1] - reaches[0] < 0.09, "The fingers are 9 cm long."
+
+
+@pytest.mark.parametrize("spare", [0, 6000])
+def test_the_hips_are_solid_halfway_down_a_long_edge_however_many_vertices(scene, spare):
+    rig = rigs.add_rig(human_layout())
+    ring = [(0.2 * math.cos(angle), 0.1 * math.sin(angle)) for angle in np.arange(12) / 2]
+    points = [(x, y, z) for z in (1.0, 0.6) for x, y in ring] + [(0, 0, 1.7)] * spare
+    mesh = bpy.data.meshes.new("Body")
+    mesh.from_pydata(points, [(n, n + 12) for n in range(12)], [])
+    body = rigs.add_object("Body", mesh)
+    body.modifiers.new("Armature", "ARMATURE").object = rig
+    for name, rows in (("Hips", (0, 12)), ("Thigh.L", (12, 24)), ("Head", (24, len(points)))):
+        body.vertex_groups.new(name=name).add(range(*rows), 1, "REPLACE")
+    hips = volumes_of(pipeline.build(rig, scene).character.body)[0]
+    assert hips.reaches[FACES[:, 1].argmin()] == pytest.approx(1.0 - 0.8, abs=1e-4)
 
 
 def test_a_mesh_that_is_not_skinned_is_told(walk):

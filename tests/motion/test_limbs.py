@@ -5,6 +5,7 @@ from walker import about
 from mmcp_export.geometry.kinematics import joint_positions
 from mmcp_export.geometry.rotations import steps
 from mmcp_export.motion.body_fit import fit_to_body
+from mmcp_export.motion.fingers import Fingers
 from mmcp_export.motion.retarget import Retarget
 from mmcp_export.motion.two_bone_ik import limbs_of
 
@@ -33,7 +34,7 @@ def test_a_limb_reaches_what_it_can_and_points_at_the_rest(seed):
 @pytest.mark.parametrize("legs", [0.4, 1.0, 1.5])
 def test_legs_of_any_length_stand_still_on_the_floor(legs):
     (motion, stands), own = walk(), body(legs)
-    options = {"plant_feet": True, "arm_space": 0, "hand_shape": "as_is"}
+    options = {"plant_feet": True, "arm_space": 0, "fingers": Fingers()}
     fitted = fit_to_body(Retarget(body(), own), motion, {}, [], None, FPS, **options).motion
     ankle = NAMES.index("LeftFoot")
     track = joint_positions(own.figure, fitted)[:, ankle]
@@ -47,6 +48,6 @@ def test_toes_do_not_flip_under_a_foot_that_whips_over():
     foot, toe = NAMES.index("LeftFoot"), NAMES.index("LeftToe")
     pitch = np.interp(np.arange(61), (34, 37, 40, 43), np.radians((0, 150, 150, 0)))
     motion.rotations[:, [foot, toe]] = about(0, pitch)[:, None]
-    options = {"plant_feet": True, "arm_space": 0, "hand_shape": "as_is"}
+    options = {"plant_feet": True, "arm_space": 0, "fingers": Fingers()}
     turns = fit_to_body(Retarget(own, own), motion, {}, [], None, FPS, **options).motion.rotations
     assert np.degrees(steps(turns[:, toe])).max() < 51
