@@ -22,6 +22,8 @@ _KNEE = 0.5
 _HELD = 0.9
 # As a share of the body's size. The trunk's skin further below the hips is a robe, and gives way.
 _SEAT = 0.1
+# In hip heights: a trunk that may be this near the floor is worth posing.
+_NEAR = 0.3
 _ARM_POINTS = 48
 _Finder = TypeVar("_Finder", bound=Callable[..., Any])
 
@@ -110,10 +112,33 @@ def knees_of(body: Body) -> Patch:
     return shape.patch(shape.outermost(np.concatenate(found)))
 
 
+def trunk_height(body: Body, turns: Array, positions: Array, floor: Array | float = 0) -> Array:
+    """Of its lowest skin above the `floor`, on each frame. Well above it, a guess that is low."""
+    heights = (positions[..., 1] - _trunk_reaches(body)).min(axis=1) - floor
+    if (is_near := heights < _NEAR * body.hip_height()).any():
+        floors = np.broadcast_to(floor, heights.shape)[is_near]
+        heights[is_near] = _trunk(body).lowest(turns[is_near], positions[is_near]) - floors
+    return np.asarray(heights)
+
+
 @_once_a_body
-def trunk_of(body: Body) -> Patch:
-    """What a body lies on: with the head, and the upper ends of the limbs."""
+def _trunk(body: Body) -> Patch:
     shape = body.shape or _joints(body)
+    return shape.patch(shape.outermost(_trunk_rows(body, shape)))
+
+
+@_once_a_body
+def _trunk_reaches(body: Body) -> Array:
+    """How far its skin goes from each joint."""
+    shape = body.shape or _joints(body)
+    rows = _trunk_rows(body, shape)
+    owners, reaches = shape.joints[rows, 0], np.full(len(shape.rest), -np.inf)
+    np.maximum.at(reaches, owners, length(shape.points[rows] - shape.rest[owners]))
+    return reaches
+
+
+def _trunk_rows(body: Body, shape: Shape) -> Array:
+    """What a body lies on: with the head, and the upper ends of the limbs."""
     rows = shape.rows_of(_trunk_joints(body))
     below_hips = (body.between("thigh") - shape.points[rows]) @ body.up
     found = [rows[below_hips < _SEAT * body.figure.size]]
@@ -121,7 +146,7 @@ def trunk_of(body: Body) -> Patch:
         top, span = body.roles[f"{side}_{parts[0]}"], body.long_bones(side, parts)[0]
         rows = shape.rows_of(_half(body, side, parts, 0))
         found.append(rows[(shape.points[rows] - shape.rest[top]) @ span < (span @ span) / 2])
-    return shape.patch(shape.outermost(np.concatenate(found)))
+    return np.concatenate(found)
 
 
 @_once_a_body

@@ -79,8 +79,8 @@ def _floor(shown: Shown, figures: list[str]) -> Iterator[Finding]:
 
 def _trunk(shown: Shown) -> Iterator[Finding]:
     fitted, body = shown.fitted, shown.fitted.character.body
-    lowest = surfaces.trunk_of(body).lowest(shown.motion.rotations, shown.positions)
-    depths = floor_of(fitted.contacts) + fitted.floor - lowest
+    floor = floor_of(fitted.contacts) + fitted.floor
+    depths = -surfaces.trunk_height(body, shown.motion.rotations, shown.positions, floor)
     if body.shape and depths.max() > _BURIED * _size(shown):
         message = f"The head or the trunk sinks {distance_text(depths.max())} into the floor."
         cure = "Bend the neck or the back less there, or try another motion."

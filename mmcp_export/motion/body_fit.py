@@ -7,7 +7,7 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.named_limbs import SIDES
-from ..anatomy.surfaces import sole_of, trunk_of
+from ..anatomy.surfaces import sole_of, trunk_height
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length
@@ -90,7 +90,7 @@ def fit_to_body(
 def _laid_down(retarget: Retarget, motion: Motion, lies: Array, fps: float) -> Motion:
     """A stout body that lies has its joints higher than a slim one. Its feet limit the way down."""
     source, body, mapped = retarget.source, retarget.target, retarget.motion(motion)
-    gaps = trunk_of(body).lowest(mapped.rotations, joint_positions(body.figure, mapped))
+    gaps = trunk_height(body, mapped.rotations, joint_positions(body.figure, mapped))
     posed = motion.rotations, joint_positions(source.figure, motion)
     soles = [sole_of(source, side).skin.lowest(*posed) for side in SIDES]
     room = np.maximum(np.min([gaps / retarget.scale, *soles], axis=0), 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.named_limbs import SIDES
-from ..anatomy.surfaces import sole_of, trunk_of
+from ..anatomy.surfaces import sole_of, trunk_height
 from ..geometry import rotations
 from ..geometry.axes import UP
 from ..geometry.heading import heading_of
@@ -68,7 +68,7 @@ def touches_of(body: Body, motion: Motion) -> Array:
             touches[:, body.roles[f"{side}_shin"]] = heights < _TOUCHING
     if body.shape:
         hips = body.roles["hips"]
-        lowest = trunk_of(body).lowest(motion.rotations, joint_positions(body.figure, motion))
+        lowest = trunk_height(body, motion.rotations, joint_positions(body.figure, motion))
         is_level = abs(rotations.rotate(motion.rotations[:, hips], body.up)[:, 1]) < 0.5
         touches[:, hips] = is_level & (lowest < _LYING * body.hip_height())
     return touches

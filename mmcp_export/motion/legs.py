@@ -85,8 +85,9 @@ def solved_legs(
     drop = _drop(legs, motion, positions, shift, fps)
     if contacts and not pins:
         # A foot rather slips than pulls a lying trunk into the floor.
-        lowest = surfaces.trunk_of(body).lowest(motion.rotations, positions) + shift[:, 1]
-        drop = np.minimum(drop, np.maximum(lowest - floor_of(contacts), 0))
+        floor = floor_of(contacts) - shift[:, 1]
+        room = surfaces.trunk_height(body, motion.rotations, positions, floor)
+        drop = np.minimum(drop, np.maximum(room, 0))
     shift -= np.outer(drop, UP)
     shift += pull(hips, positions, shift, fps)
     for leg in legs if contacts else ():
@@ -181,7 +182,7 @@ def _lift(legs: list[_Leg], motion: Motion, positions: Array, floor: Array, fps:
     heights = (positions[:, ends, 1].min(axis=1) - floor) / (_LYING * body.hip_height())
     stands = np.any([leg.contacts.planted for leg in legs if leg.contacts], axis=0)
     is_free = np.where(stands, 1 - ease(3 * heights - 2), 1)
-    depth = floor - surfaces.trunk_of(body).lowest(motion.rotations, positions)
+    depth = -surfaces.trunk_height(body, motion.rotations, positions, floor)
     lift = envelope(np.maximum(depth, 0) * is_free, _SINK * fps)
     # A knee rises less than the pelvis does, so this takes a few rounds.
     for _ in range(3):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.shape import Patch
-from ..anatomy.surfaces import head_of
+from ..anatomy.surfaces import head_of, trunk_height
 from ..geometry import rotations
 from ..geometry.axes import AXES, UP
 from ..geometry.kinematics import Motion, joint_positions, turned
@@ -41,12 +41,11 @@ def tails_lifted(
 
 def head_lifted(body: Body, motion: Motion, floor: Array, fps: float) -> Motion:
     """It tips toward upright, whichever way it hangs."""
-    if (skin := head_of(body)) is None:
+    positions = joint_positions(body.figure, motion)
+    depth = -trunk_height(body, motion.rotations, positions, floor).min()
+    if depth < _UNSEEN * body.hip_height() or (skin := head_of(body)) is None:
         return motion
-    head, positions = body.roles["head"], joint_positions(body.figure, motion)
-    lowest = skin.lowest(motion.rotations, positions) + _UNSEEN * body.hip_height()
-    if (lowest >= floor).all():
-        return motion
+    head = body.roles["head"]
     levers = skin.posed(motion.rotations, positions) - positions[:, head, None]
     axes = np.cross(unit(levers.mean(axis=1)), UP)
     room = positions[:, head, 1] - floor + _UNSEEN * body.hip_height()
