@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..findings import error, refusal
 from ..protocol import temporary_files
-from ..protocol.processes import child_command, child_environment
+from ..protocol.processes import child_command, child_environment, kill
 from . import worker
 from .inputs import Source
 from .options import Options
@@ -74,8 +74,7 @@ class _Worker:
 
     def stop(self) -> None:
         if self._process:
-            self._process.kill()
-            self._process.wait()
+            kill(self._process)
             if self._process.stdin:
                 self._process.stdin.close()
         self._process = None

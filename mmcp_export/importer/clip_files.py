@@ -16,7 +16,7 @@ from ..formats import opening
 from ..protocol import temporary_files
 from ..protocol.answer import Answer
 from ..protocol.file_names import unicode_name
-from ..protocol.processes import child_command, child_environment
+from ..protocol.processes import child_command, child_environment, kill
 from ..protocol.work_limits import MAX_FRAMES
 from ..scene import armature, current
 from ..scene.animation import clips
@@ -48,8 +48,7 @@ def clips_in(path: Path, wanted: str) -> Steps[list[Answer]]:
                 time.sleep(_POLL_SECONDS)
                 yield 0
         finally:
-            process.kill()
-            process.wait()
+            kill(process)
         if not (folder / "result").exists():
             said = (folder / "log").read_text(errors="replace").strip().rpartition("\n")[2]
             message = f"Blender stopped or hung while it read the file. {said[:200]}"

@@ -1,14 +1,17 @@
-"""Start a module of this package in a process of its own, however the package is installed."""
+"""Run a module of this package in a process of its own, however the package is installed."""
 
 import os
+import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from .addresses import PASSWORD_VARIABLE, TOKEN_VARIABLE
 
 _PACKAGE = __name__.rsplit(".", 2)[0]
 _HOME = Path(__file__).resolve().parents[2]
+_DYING_SECONDS = 5
 # Blender's own shutdown can hang, and a child has nothing to save.
 _ENTRY = """\
 import importlib, os, pathlib, sys
@@ -38,6 +41,13 @@ def child_command(module: str, folder: Path, *, threads: int = 1) -> list[str]:
     options = ["--background", "--factory-startup", "--disable-autoexec", "-noaudio"]
     options += ["--threads", str(threads), *([] if extension else ["--python-use-system-env"])]
     return [application, *options, "--python-expr", source, "--", str(folder)]
+
+
+def kill(process: "subprocess.Popen[bytes]") -> None:
+    """An interrupt inside `poll` can leave its lock held. A plain `wait` would then never end."""
+    process.kill()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(_DYING_SECONDS)
 
 
 def inherited(environment: Mapping[str, str]) -> dict[str, str]:

@@ -3,16 +3,28 @@
 import os
 import signal
 import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import bpy
 import pytest
 
+from mmcp_export.protocol.processes import kill
+
 from ..support.batches import batch, errors, linux_only, outputs, put, scripted
 from ..support.running import COMMAND, ENVIRONMENT, load, run
 
 pytestmark = pytest.mark.usefixtures("in_a_folder")
+
+
+@linux_only
+def test_a_worker_is_ended_though_an_interrupt_has_left_its_lock_held():
+    process = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    with ThreadPoolExecutor() as threads, process._waitpid_lock:
+        threads.submit(kill, process).result(timeout=60)
+    assert process.wait() == -signal.SIGKILL
 
 
 def test_a_corrupt_crashing_or_hanging_file_fails_alone(hero):
