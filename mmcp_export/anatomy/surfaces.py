@@ -87,6 +87,11 @@ def sole_of(body: Body, side: str) -> Sole:
     return Sole(skin, tread, heel, rotations.rotate(foot.flat, rest[toe] - rest[ankle]), toe)
 
 
+def sole_heights(body: Body, turns: Array, positions: Array) -> Array:
+    """Of each side's lowest skin: (sides, frames)."""
+    return np.array([sole_of(body, side).skin.lowest(turns, positions) for side in SIDES])
+
+
 def _leg_rows(body: Body, side: str) -> tuple[Array, Array]:
     """The skin of the knee, and all below that."""
     if (shape := body.shape) is None:

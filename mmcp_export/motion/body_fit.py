@@ -7,7 +7,7 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.named_limbs import SIDES
-from ..anatomy.surfaces import sole_of, trunk_height
+from ..anatomy.surfaces import sole_heights, trunk_height
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length
@@ -91,8 +91,7 @@ def _laid_down(retarget: Retarget, motion: Motion, lies: Array, fps: float) -> M
     """A stout body that lies has its joints higher than a slim one. Its feet limit the way down."""
     source, body, mapped = retarget.source, retarget.target, retarget.motion(motion)
     gaps = trunk_height(body, mapped.rotations, joint_positions(body.figure, mapped))
-    posed = motion.rotations, joint_positions(source.figure, motion)
-    soles = [sole_of(source, side).skin.lowest(*posed) for side in SIDES]
+    soles = sole_heights(source, motion.rotations, joint_positions(source.figure, motion))
     room = np.maximum(np.min([gaps / retarget.scale, *soles], axis=0), 0)
     drop = np.clip(bridged(room[:, None], lies, _SETTLE * fps, run_on=0)[:, 0], 0, room)
     return replace(motion, root=motion.root - np.outer(smoothed(drop, _SETTLE * fps / 8), UP))

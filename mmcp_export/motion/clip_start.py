@@ -7,7 +7,7 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.named_limbs import SIDES
-from ..anatomy.surfaces import sole_of, trunk_height
+from ..anatomy.surfaces import sole_heights, trunk_height
 from ..geometry import rotations
 from ..geometry.axes import UP
 from ..geometry.heading import heading_of
@@ -42,7 +42,8 @@ def _facing_of(body: Body, motion: Motion, fps: float) -> float:
 
 def _floor_of(body: Body, motion: Motion, stated: float | None, fps: float) -> float:
     """An animator sees a skin on the floor. Bare bones are only near it, so their stance counts."""
-    lowest, size = _soles(body, motion).min(axis=0), body.hip_height()
+    positions, size = joint_positions(body.figure, motion), body.hip_height()
+    lowest = sole_heights(body, motion.rotations, positions).min(axis=0)
     low = float(np.percentile(lowest, 20))
     feet, _ = contacts_of(body, replace(motion, root=motion.root - low * UP), {}, fps, 1.0)
     stands = np.flatnonzero(np.any([foot.planted for foot in feet.values()], axis=0))
@@ -53,22 +54,17 @@ def _floor_of(body: Body, motion: Motion, stated: float | None, fps: float) -> f
     return stated if is_seen or level > stated + _ON_IT * size else level
 
 
-def _soles(body: Body, motion: Motion) -> Array:
-    """The height of each side's, on each frame."""
-    positions = joint_positions(body.figure, motion)
-    return np.array([sole_of(body, s).skin.lowest(motion.rotations, positions) for s in SIDES])
-
-
 def touches_of(body: Body, motion: Motion) -> Array:
     """For each frame and joint. A shin stands for its sole, and the hips for a trunk that lies."""
     touches = np.zeros(motion.rotations.shape[:2], bool)
-    soles = _soles(body, motion) / body.hip_height()
+    positions = joint_positions(body.figure, motion)
+    soles = sole_heights(body, motion.rotations, positions) / body.hip_height()
     if soles.max(axis=0).min() > -_ON_IT:  # Or else it goes down from its floor.
         for side, heights in zip(SIDES, soles, strict=True):
             touches[:, body.roles[f"{side}_shin"]] = heights < _TOUCHING
     if body.shape:
         hips = body.roles["hips"]
-        lowest = trunk_height(body, motion.rotations, joint_positions(body.figure, motion))
+        lowest = trunk_height(body, motion.rotations, positions)
         is_level = abs(rotations.rotate(motion.rotations[:, hips], body.up)[:, 1]) < 0.5
         touches[:, hips] = is_level & (lowest < _LYING * body.hip_height())
     return touches

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..anatomy import surfaces
 from ..anatomy.body import Body
-from ..anatomy.named_limbs import SIDES
 from ..geometry.axes import UP
 from ..geometry.kinematics import Motion, joint_positions
 from ..geometry.rotations import Array, length, unit
@@ -101,8 +100,8 @@ def solved_legs(
 
 def _on_the_floor(body: Body, motion: Motion, touches: Array, fps: float) -> Motion:
     """The whole body goes up or down, so that a sole is on the floor wherever the clip's is."""
-    posed = motion.rotations, joint_positions(body.figure, motion)
-    gaps = np.min([surfaces.sole_of(body, side).skin.lowest(*posed) for side in SIDES], axis=0)
+    positions = joint_positions(body.figure, motion)
+    gaps = surfaces.sole_heights(body, motion.rotations, positions).min(axis=0)
     rows = np.flatnonzero(touches)
     gaps = np.minimum(np.interp(np.arange(len(gaps)), rows, gaps[rows]), gaps)
     return replace(motion, root=motion.root - np.outer(smoothed(gaps, _BOB * fps), UP))

@@ -77,7 +77,8 @@ def _borders(part: _SkinMesh, rows: Array, bones: Array) -> Array:
     part.mesh.edges.foreach_get("vertices", edges.reshape(-1))
     places = np.full(len(part.mesh.vertices), NONE)
     places[rows] = np.arange(len(rows))
-    edges = places[edges][(places[edges] != NONE).all(axis=1)]
+    edges = places[edges]
+    edges = edges[(edges != NONE).all(axis=1)]
     return np.asarray(edges[bones[edges[:, 0], 0] != bones[edges[:, 1], 0]])
 
 
